@@ -95,7 +95,7 @@ func (a *Activities) Finish(ctx context.Context, ref schedule.Ref, e schedule.En
 
 // Census counts the slots that serve one of the fleet's compute queues, and the tasks that wait for one.
 // The sharing workflow divides the fleet among the studies by that count.
-// An earlier release's workflow names no queue, and means the usual one.
+// An earlier release's workflow names no queue, and means the usual one. Without CountFleet, it reports only the slots.
 func (a *Activities) Census(ctx context.Context, queue string) (schedule.Census, error) {
 	if a.CountFleet == nil {
 		return schedule.Census{Slots: a.FleetSlots(ctx)}, nil

@@ -49,6 +49,7 @@ func loadConfig(ctx context.Context) (aws.Config, error) {
 			"get temporary keys with aws configure export-credentials --format env, set them, and unset AWS_PROFILE")
 	case err != nil:
 		return c, fmt.Errorf("the settings for AWS: %w", err)
+	// The SDK has found no keys, and would fall back on the metadata service of the machine or of its container.
 	case !mayAskMachine() && usesSource(c, aws.CredentialSourceIMDS, aws.CredentialSourceHTTP):
 		return c, errors.New("S3 needs credentials: set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, " +
 			"or AWS_PROFILE, or SIMSWEEP_S3_IAM=true to use this machine's role")

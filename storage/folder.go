@@ -55,6 +55,8 @@ func (f *folder) explain(verb, key string, err error) error {
 	return fmt.Errorf("the store %w to %s %s: %s", kind, verb, f.path(key), err.Error())
 }
 
+// isBusy reports whether an operation has failed only because another process is using the file, and so is worth trying
+// again. Each system has its own list of such errors.
 func isBusy(err error) bool {
 	return slices.ContainsFunc(busyErrors, func(busy error) bool { return errors.Is(err, busy) })
 }
@@ -179,6 +181,7 @@ func (f *folder) writeOnce(
 	ctx context.Context, key string, content io.Reader, publish func(from, to string) error,
 ) error {
 	dir := filepath.Dir(f.path(key))
+	// What is written gets the permissions of its study's folder, which may have been restricted.
 	permissions := f.permissionsOf(key)
 	if err := os.MkdirAll(dir, permissions); err != nil {
 		return err
@@ -226,7 +229,8 @@ func (f *folder) Delete(ctx context.Context, key string) error {
 var unfinishedWrite = regexp.MustCompile(`^\.[A-Z2-7]{26}$`)
 
 // RemoveIfEmpty removes one of a store's folders if it holds nothing, or only what killed writers have left.
-// An empty folder does no harm, so it reports no error. It does nothing on S3, which has no folders.
+// An empty folder does no harm, so it reports no error. It does nothing on S3, which has no folders. Package record
+// calls it after it has removed a study's objects.
 func RemoveIfEmpty(s Store, key string) {
 	f, ok := s.(*folder)
 	if !ok || key == "" || checkKey(key) != nil {

@@ -43,7 +43,8 @@ func withActivityQueue(ctx workflow.Context, job *schedule.Job, queue string) wo
 		},
 		// A server with fair task queues takes the tasks of different keys in turn. Other servers ignore the key.
 		// The study's own priority is deliberately not passed on. Temporal would give a low priority nothing while
-		// a high one has a backlog, and we promise every study at least one task.
+		// a high one has a backlog, and we promise every study at least one task. The key is the token of the study's
+		// claim, so the studies take turns.
 		Priority: temporal.Priority{FairnessKey: job.Token},
 	})
 }
@@ -59,7 +60,7 @@ func withLongHeartbeat(ctx workflow.Context, job *schedule.Job, heartbeats int) 
 }
 
 // forChild returns a context for a child workflow that is cancelled with this one.
-// The child's ID is this workflow's ID followed by the given name.
+// The child's ID is this workflow's ID followed by the given name. A study starts its lanes in this way.
 func forChild(ctx workflow.Context, name string) workflow.Context {
 	return workflow.WithChildOptions(ctx, workflow.ChildWorkflowOptions{
 		WorkflowID:          ownID(ctx) + "/" + name,
@@ -68,6 +69,7 @@ func forChild(ctx workflow.Context, name string) workflow.Context {
 }
 
 // forDetached returns a context for a child workflow that goes on when this one is cancelled, ends or continues as new.
+// Shifts are started in this way, and so is a fleet's sharing workflow, which serves other studies too.
 func forDetached(ctx workflow.Context, id string) workflow.Context {
 	ctx, _ = workflow.NewDisconnectedContext(ctx)
 	return workflow.WithChildOptions(ctx, workflow.ChildWorkflowOptions{

@@ -12,6 +12,7 @@ import (
 // The formulas of each family are with the inputs, behind [part.Conjugate].
 // The belief only holds the data's latest statistics and passes them on.
 
+// conjugateEntry lets a study name this belief. Its only keys are those that state a prior.
 var conjugateEntry = entry{
 	Name: "conjugate",
 	Help: "The posterior, where it can be drawn from directly.",
@@ -21,6 +22,7 @@ var conjugateEntry = entry{
 		if !ok {
 			return nil, refuse("conjugate", "this model's posterior has no closed form", &p.Model)
 		}
+		// The plan starts with the prior that the study states, if any. Each run gets its own belief from plan.New.
 		plan, err := withPrior(s, &p.Model)
 		if err != nil {
 			return nil, err

@@ -20,6 +20,9 @@ import (
 func (o *objective) kernelGradient(p *Process) logGradient {
 	n, d := len(p.weights), len(p.lengthScales)
 	o.invertCovariance(p)
+	// The kernel has a joint part over all the coordinates, and an additive part. Observations of one scenario also
+	// share an offset and an interaction; see process.go. g.scalars has a place for the variance of each of those, for
+	// that of the noise, and for the odds of the Matérn correlation within the joint part.
 	g := logGradient{lengthScales: make([]float64, d), warpA: make([]float64, d), warpB: make([]float64, d)}
 	byWarped := vector.Zeros(n, d) // by observation and coordinate
 	for i := range n {
@@ -80,6 +83,8 @@ func (o *objective) invertCovariance(p *Process) {
 func (o *objective) addWarpGradient(g *logGradient, p *Process, byWarped [][]float64) {
 	for i, point := range o.data.Points {
 		for k, by := range byWarped[i] {
+			// The coordinate is kept a little inside 0 and 1, as in the kernel, since the warp may be infinitely steep
+			// there.
 			a, b, u := p.warpA[k], p.warpB[k], awayFromFaces(point[k])
 			uToA := math.Pow(u, a)
 			commonFactor := by * math.Sqrt(5) / p.lengthScales[k] * b * math.Pow(1-uToA, b)
@@ -101,6 +106,7 @@ func (o *objective) shiftDerivative(p *Process, latent []float64) float64 {
 	n := float64(len(latent))
 	rates := make([]float64, len(latent))
 	for i, y := range o.data.Values {
+		// The extra shift is in units of typicalHeight, the typical distance of a value above the lowest.
 		rates[i] = p.extraShift * o.typicalHeight / (y - p.lowest + p.shift)
 	}
 	total := vector.Sum(rates)

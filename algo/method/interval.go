@@ -27,7 +27,9 @@ type valueSums struct {
 	pullSquares float64
 }
 
-// countIteration adds an iteration to the estimate of the optimal value.
+// countIteration adds an iteration to the estimate of the optimal value. A prober is one run of the method. Value is
+// the iteration's estimate of the cost, and slope is that of the derivative along m.direction, the random direction of
+// its probes. Its step size is m.size.
 func (m *prober) countIteration(value, slope float64) {
 	z, s := m.settings, &m.sums
 	s.values.Add(value)
@@ -66,6 +68,7 @@ func (m *prober) Report(r *part.Result) {
 	if !math.IsNaN(z.threshold) {
 		// The test is one-sided. Its null hypothesis is that the optimal cost is no lower than the threshold.
 		r.PValue = distuv.UnitNormal.CDF((r.Value - z.threshold) / r.SE)
+		// Beats is 1 if the test shows the optimal cost to be below the threshold, and otherwise 0.
 		r.Beats = 0
 		if r.PValue < 1-z.level {
 			r.Beats = 1
@@ -108,6 +111,7 @@ func (m *prober) searchWarning() string {
 	pull := z.dimension * floats.Dot(s.pull, s.pull) / s.pullSquares
 	stillPulled := s.pullSquares > 0 && distuv.ChiSquared{K: z.dimension}.Survival(pull) < pullLevel
 	stillFalling := s.early.Mean-s.values.Mean > clearSEs*se
+	// The same code runs two baselines, search-then-evaluate and two-point, which the checks below do not suit.
 	switch {
 	case z.name == searchThenEvaluate: // Its values are plain simulations of one fixed point.
 		return ""

@@ -45,7 +45,8 @@ func Profile(inputs []part.Input, data Reading, check bool) part.Findings {
 }
 
 // CheckArrivals compares what the fit of an input with gaps generates with the times in its column.
-// With mayReplay, a fit that the study did not state gives way to the recorded arrivals if the two disagree.
+// With mayReplay, a fit that the study did not state gives way to the recorded arrivals if the two disagree. Package
+// study makes this check as it reads the data, and stores the result with the table.
 func CheckArrivals(in part.Input, times []float64, mayReplay bool) part.ArrivalCheck {
 	return input.CheckArrivals(in, times, mayReplay)
 }
@@ -57,4 +58,5 @@ func CheckOpeningHours(in part.Input, times []float64) (_ part.ArrivalCheck, fol
 }
 
 // FollowOpeningHours gives a daily cycle, with one start for all, to the inputs whose checks have an opening time.
+// Package study calls it once the inputs have been given the checks above.
 func FollowOpeningHours(inputs []part.Input) { input.FollowOpeningHours(inputs) }

@@ -19,11 +19,14 @@ var marketEntry = entry{
 	Name: "market",
 	Help: "Set a price in a two-sided market, trading customers' waiting against revenue.",
 	Keys: []key.Key{
+		// The key truth sets the true θ, from which data is simulated. Its default is 0.1 and 0.05.
 		truthKey("the price sensitivities of customers and providers.",
 			key.Between(leastSensitivity, mostSensitivity), 0.1, 0.05),
 	},
 	Build: func(s key.Settings, _ *part.Problem) (part.Model, error) {
 		truth, err := s.Vector("truth", 2)
+		// The gradient is Pathwise, since Simulate differentiates h itself. The posterior has no closed form, so the
+		// default belief is a Markov chain. The embedded type described gives the model its Describe method.
 		return &market{described{part.Description{
 			Start: []float64{5}, Lower: []float64{1}, Upper: []float64{500},
 			Gradient: part.Pathwise, Truth: truth, Inputs: arrivals{}, Belief: "metropolis", Seconds: 1.5e-7,
@@ -136,6 +139,7 @@ func (arrivals) Layout() part.Layout {
 			{Name: "customer", Range: key.NonNegative},
 			{Name: "provider", Range: key.NonNegative},
 		},
+		// The data depends on the price, and one row is enough to estimate θ.
 		Dependent: true, Least: 1, Group: arrivalGroup,
 	}
 }

@@ -13,6 +13,7 @@ import (
 var quadraticEntry = entry{
 	Name: "quadratic",
 	Help: "h = (x−5)² + ξx/2, where ξ is normal with unknown mean θ and standard deviation 4.",
+	// The key truth sets the true θ, which has no bounds and is 9 by default. The key dependent picks the variant.
 	Keys: []key.Key{truthKey("the mean of ξ.", nil, 9), dependentKey("the mean of ξ is θ + x.")},
 	Build: func(s key.Settings, _ *part.Problem) (part.Model, error) {
 		truth, err := s.Vector("truth", 1)
@@ -21,12 +22,15 @@ var quadraticEntry = entry{
 		}
 		// The data has one column, xi, whose mean is θ.
 		xi := new(input.Independent).With("xi", input.KnownSD(quadraticSD))
+		// Start, Lower and Upper are the decision's, Belief is the default belief, and Seconds is the rough time of one
+		// simulation. In the dependent variant, the gradient also needs the score of ξ's density.
 		m := &quadratic{described: described{part.Description{
 			Start: []float64{0}, Lower: []float64{-20}, Upper: []float64{20},
 			Gradient: gradientOf(s.Bool("dependent")), Parameters: xi.Parameters(), Truth: truth, Inputs: xi.Inputs(),
 			Belief: "conjugate", Optimum: []float64{5 - truth[0]/4}, Seconds: 1e-8,
 		}}}
 		if s.Bool("dependent") {
+			// Closed is the form of the inputs whose posterior has a closed form.
 			m.pull, m.Inputs = 1, shifted{input.Closed{Independent: xi}}
 			m.Optimum[0] = (10 - truth[0]/2) / 3
 		}
@@ -60,6 +64,7 @@ func (m *quadratic) Simulate(_ context.Context, c *part.Call) error {
 		if c.Gradients != nil {
 			c.Gradients[i] = 2*(x-5) + xi/2
 		}
+		// The score-function estimator asks for each simulation's ξ.
 		if c.Inputs != nil {
 			c.Inputs[i] = xi
 		}

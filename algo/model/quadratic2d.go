@@ -17,6 +17,7 @@ var quadratic2DEntry = entry{
 	Name: "quadratic-2d",
 	Help: "h = (x₁−1)² + (x₂−2)² + ξ(x₁+x₂), where ξ is exponential with unknown mean θ.",
 	Keys: []key.Key{
+		// The key truth sets the true θ, which is 4 by default. The key dependent picks the variant.
 		truthKey("the mean of ξ.", key.Positive, 4),
 		dependentKey("the mean of ξ is θ + (x₁−x₂)², and the last term of h is ξ."),
 	},
@@ -26,6 +27,8 @@ var quadratic2DEntry = entry{
 			return nil, err
 		}
 		xi := new(input.Independent).With("xi", input.Families["exponential"])
+		// Start, Lower and Upper are the decision's, Belief is the default belief, and Seconds is the rough time of one
+		// simulation. In the dependent variant, the gradient also needs the score of ξ's density.
 		m := &quadratic2D{dependent: s.Bool("dependent"), described: described{part.Description{
 			Start: []float64{5, 5}, Lower: []float64{-20, -20}, Upper: []float64{20, 20},
 			Gradient: gradientOf(s.Bool("dependent")), Parameters: xi.Parameters(), Truth: truth, Inputs: xi.Inputs(),
@@ -61,6 +64,7 @@ func (m *quadratic2D) Simulate(_ context.Context, c *part.Call) error {
 			c.Gradients[2*i] = 2*(c.X[0]-1) + xi*slope
 			c.Gradients[2*i+1] = 2*(c.X[1]-2) + xi*slope
 		}
+		// The score-function estimator asks for each simulation's ξ.
 		if c.Inputs != nil {
 			c.Inputs[i] = xi
 		}
@@ -99,7 +103,8 @@ func stretch(x []float64) float64 { return square(x[0] - x[1]) }
 
 func (stretched) Layout() part.Layout {
 	return part.Layout{
-		Columns:   []part.Column{{Name: "xi", Range: key.NonNegative}},
+		Columns: []part.Column{{Name: "xi", Range: key.NonNegative}},
+		// The data depends on the decision, and one row is enough to estimate θ.
 		Dependent: true, Least: 1, Group: stretchedGroup,
 	}
 }

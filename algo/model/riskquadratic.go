@@ -15,6 +15,8 @@ var riskQuadraticEntry = entry{
 	Help: "A quadratic whose every risk is known exactly under a normal belief. It takes no data.",
 	Build: func(key.Settings, *part.Problem) (part.Model, error) {
 		inf := math.Inf(1)
+		// Start, Lower and Upper are the decision's, and Seconds is the rough time of one simulation. The gradient is
+		// Pathwise, since Simulate differentiates h itself. The type described gives the model its Describe method.
 		return &riskQuadratic{described{part.Description{
 			Start: []float64{2}, Lower: []float64{-10}, Upper: []float64{10},
 			Gradient: part.Pathwise, Belief: "normal", Seconds: 5e-9,

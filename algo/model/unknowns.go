@@ -32,7 +32,8 @@ var UnknownsKey = key.Key{
 	},
 }
 
-// ReadUnknowns checks the unknowns of a study's model, and returns them as inputs.
+// ReadUnknowns checks the unknowns of a study's model, and returns them as inputs. Both a Go model and an external
+// simulator call it as they are built, and add the result to their other inputs.
 func ReadUnknowns(s key.Settings) (inputs []part.Input, _ error) {
 	for _, stated := range s.Blocks(UnknownsKey.Name) {
 		in := part.Input{Name: stated.Name, Unknown: &part.Unknown{}}

@@ -7,7 +7,8 @@ import (
 )
 
 // firstLook is the global part of a search by trust regions. It races the start against points from all over the space,
-// and starts the local searches from the best.
+// and starts the local searches from the best. It is a phase; see phase.go. The embedded racing holds the race, and
+// tells it the results of each batch.
 type firstLook struct {
 	situation
 	racing
@@ -48,6 +49,7 @@ func (l firstLook) propose(a allowance) (sample.Batch, bool) {
 	// budget, the whole race goes by the mean instead.
 	leastFirstBatch := len(l.race.Entrants) * l.leastEffort()
 	b.OfMean = leastFirstBatch*a.Steps > 2*a.Budget
+	// Each batch gets an even part of the budget. One unit for a point is enough, since the race pools its batches.
 	return a.spendEvenly(b, oneUnit)
 }
 

@@ -21,6 +21,7 @@ func (o *Optimizer) beginStage(stage, budget int) {
 		o.planSearch(o.batches == 0)
 	}
 	o.agenda.add(o.situation().closingTasks()...)
+	// Begin the agenda's first task, which sets the first batch.
 	o.advance()
 }
 
@@ -28,11 +29,14 @@ func (o *Optimizer) beginStage(stage, budget int) {
 // The searches themselves are kept, and so is what is known of the simulator in general.
 func (o *Optimizer) resetAgenda(budget int) {
 	o.agenda = agenda{budget: budget, left: budget}
+	// The origin remembers where this agenda began.
 	o.incumbent.origin = o.incumbent.point
 	// Of the limits, only the spreads of their excesses are kept, which serve as their units.
 	o.limits = feasibility.Record{Ranges: o.limits.Ranges}
+	// The count of batches with several points starts again, and a close contest may again have one second match.
 	o.signal.comparisons = 0
 	o.local.hasRematched = false
+	// These are what three of the phases have noted for later phases and for the warnings.
 	o.descent, o.polish, o.check = descentLog{}, polishNotes{}, checkNotes{}
 }
 
@@ -114,6 +118,7 @@ func (s situation) suitsSurrogate() bool {
 // far faster than a surrogate search, even on a small budget.
 func (s situation) favoursTrustRegion() bool {
 	const leastPerCoordinate = 60 // simulations, which pay for about a dozen rounds
+	// The first batch had gradients, and they have not been found to contradict the values.
 	hasGradients := s.gradients.Trusted && s.gradients.Seen
 	canPay := s.budget >= leastPerCoordinate*len(s.space.Numeric)
 	return (hasGradients || s.isNoiseless) && s.space.HasContinuous() && canPay
@@ -133,18 +138,21 @@ func (s situation) trustRegionTasks(explore bool) (tasks []task) {
 	}
 	if s.space.HasNumeric() {
 		if explore {
+			// This finds the separate valleys among the first look's points, so that each good one gets a search.
 			tasks = append(tasks, s.ridgeTask())
 		}
 		// If there is only one categorical coordinate, a first look has already started a search from each good choice.
 		if choices := len(s.space.Categorical); choices > 1 || (choices == 1 && !explore) {
 			tasks = append(tasks, task{Kind: choiceKind})
 		}
+		// The descent comes in two halves, with a scan of far values between them. A task's Steps are its batches.
 		early, late := s.descentTasks()
 		scan := task{Kind: scanKind, Steps: race.UsualBatches, Budget: s.ofBudget(scanFraction)}
 		tasks = append(tasks, early, scan, late)
 	}
 	tasks = append(tasks, s.polishTasks()...)
 	switch {
+	// Whole numbers cannot slide up to a limit, so cheaper neighbours are tested instead. That is the certification.
 	case s.hasDiscreteLimits():
 		tasks = append(tasks, task{Kind: certifyKind, Steps: certifyBatches, Budget: s.ofBudget(limitsFraction)})
 	case s.hasLimits():

@@ -11,7 +11,8 @@ import (
 // near the incumbent has been shown to keep the limits. The certification (certify.go) then puts it on the agenda.
 //
 // Each batch measures the limits at the incumbent. The slopes of the search's model then say which numbers to step.
-// So a rota gains staff only in the hours that lack them.
+// So a rota gains staff only in the hours that lack them. A repair is a phase; see phase.go. The embedded idle supplies
+// the methods in which it has nothing to do.
 type repair struct {
 	idle
 	situation
@@ -20,6 +21,7 @@ type repair struct {
 	limits    feasibility.Estimator
 }
 
+// repairBatches is how many batches the task of a repair is given.
 const repairBatches = 4
 
 // begin starts the estimate of the limits from all the earlier simulations of the incumbent. Each batch is then pooled
@@ -27,13 +29,15 @@ const repairBatches = 4
 func (r repair) begin(task) { r.limits.BeginVisits(r.incumbent.point) }
 
 func (r repair) propose(a allowance) (sample.Batch, bool) {
+	// Each batch takes an even part of the budget, and at least the two units that show a standard error.
 	return a.spendEvenly(limitsBatch(r.incumbent.point), unitsForNoise)
 }
 
 func (r repair) learn(a allowance, results *sample.Results) {
 	r.limits.AddVisit(results)
 	// A step is never taken back. So the margin starts small, while later batches may yet show that no step is needed,
-	// and reaches its full size with the last batch.
+	// and reaches its full size with the last batch. That size is Safe standard errors. The batch is number a.Step of
+	// a.Steps.
 	margin := feasibility.Safe * float64(a.Step) / float64(a.Steps)
 
 	// Each limit is measured in its own unit, so that their violations can be added up.

@@ -21,7 +21,9 @@ func (s situation) mayNeedRival() bool {
 }
 
 // seedTest simulates the incumbent and a twin right beside it on the same seeds. The two have all but the same true
-// cost, so any difference between them is noise that common random numbers have failed to cancel.
+// cost, so any difference between them is noise that common random numbers have failed to cancel. It is a phase; see
+// phase.go. The embedded idle supplies the methods in which it has nothing to do, and runNext puts tasks on the agenda
+// straight after this one.
 type seedTest struct {
 	idle
 	situation
@@ -45,6 +47,7 @@ func (t seedTest) propose(a allowance) (sample.Batch, bool) {
 	if len(points) < 2 {
 		return noBatch()
 	}
+	// The one batch takes the task's whole budget. It has at least the two units that show a standard error.
 	return a.spendAll(sample.Batch{Points: points[:2]}, unitsForNoise)
 }
 
@@ -77,6 +80,7 @@ func (t seedTest) learn(_ allowance, results *sample.Results) {
 		rivalBatches  = 16
 	)
 	own, twin := results.Costs(0), results.Costs(1)
+	// Squares is a sum of squared deviations. If no noise cancelled, that of the differences would be about this.
 	ifIndependent := sample.TallyOf(own).Squares + sample.TallyOf(twin).Squares
 	if sample.PairedDifference(own, twin).Squares > mostUncancelled*ifIndependent {
 		t.runNext(task{Kind: rivalKind, Steps: rivalBatches, Budget: t.ofBudget(rivalFraction)})
@@ -99,6 +103,7 @@ func (r rivalSearch) begin(t task) {
 
 func (r rivalSearch) end() {
 	r.surrogateSearch.end()
+	// The final check will compare the rival's decision with the trust region's.
 	r.notes.rival = r.incumbent.point
 	// The trust region starts from the first look's best point, and not from the rival's, so that the two searches do
 	// not share a mistake.

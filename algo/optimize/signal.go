@@ -8,7 +8,7 @@ import (
 
 // A signal records whether the decision has been seen to make any difference to the simulator's results.
 // A run that has seen none must warn that its decision is arbitrary. Every batch adds to the signal, and warnings.go
-// reads it.
+// reads it. With no comparison at all, the warning blames the budget and not the simulator.
 type signal struct {
 	// typicalCost is the median cost of the first batch's points, which are spread over the space.
 	// Its distance from the final cost shows how much there was to gain.

@@ -12,12 +12,14 @@ import (
 type situation struct {
 	settings *Settings
 	space    *space.Space
-	key      random.Key
+	// key is the root of the method's own random numbers.
+	key random.Key
 
 	increment int // which of the settings' increments is being spent
 	budget    int // the whole budget of the current agenda, in simulations
 	batches   int // how many the run has been told the results of
 
+	// gradients tells whether the simulator gives gradients, and whether they are still trusted.
 	gradients    trustregion.GradientCheck
 	isNoiseless  bool           // the run's first batch showed no noise
 	missingRates []sample.Tally // how often each limit's output has been missing
@@ -58,7 +60,8 @@ func (s situation) sizer() sample.Sizer {
 	}
 }
 
-// unitEffort returns the simulations in one independent unit of a batch that estimates the study's risk measure.
+// unitEffort returns the simulations in one independent unit of a batch that estimates the study's risk measure. The
+// empty batch stands for an ordinary one, with none of the flags that would change its layout.
 func (s situation) unitEffort() int { return s.sizer().UnitEffort(sample.Batch{}) }
 
 // leastEffort returns the fewest simulations of one point that such a batch may have.

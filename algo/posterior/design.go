@@ -156,7 +156,8 @@ func extend(basis []term, t term) []term {
 // Draws returns the number of draws of θ.
 func (d *Design) Draws() int { return d.draws }
 
-// leastDraws returns the fewest draws with results that a fit needs.
+// leastDraws returns the fewest draws with results that a fit needs. That is two for each linear term, and a dozen
+// more. A [Surface] or a [Contest] with too few is not fitted.
 func (d *Design) leastDraws() int { return 2*len(d.coordinates) + 12 }
 
 // room returns how many terms a fit of so many results may have. That is always more than the coordinates.
@@ -221,6 +222,7 @@ func (d *Design) strongest(results [][]float64) []int {
 			weakness[k] -= covariance * covariance / (squares * float64(len(rows)))
 		}
 	}
+	// mostQuadratic is the most coordinates that get squares and products.
 	return vector.Order(weakness)[:min(len(weakness), mostQuadratic)]
 }
 

@@ -92,7 +92,8 @@ func (s shape) mean(eta float64) float64 {
 	return eta
 }
 
-// eta is the inverse of mean. It is infinite for a mean that is out of reach.
+// eta is the inverse of mean. It is infinite for a mean that is out of reach. A fit starts its constant term from the
+// eta of the results' mean; see regress.go.
 func (s shape) eta(mean float64) float64 {
 	switch s {
 	case exponential:
@@ -103,7 +104,8 @@ func (s shape) eta(mean float64) float64 {
 	return mean
 }
 
-// slope returns the derivative of the mean in eta, as a function of the mean.
+// slope returns the derivative of the mean in eta, as a function of the mean. A fit takes it as the weight of a result
+// in each step of Newton's method.
 func (s shape) slope(mean float64) float64 {
 	switch s {
 	case exponential:

@@ -169,7 +169,7 @@ func (f *fit) part(has func(*term) bool) (p part) {
 	return p
 }
 
-// signal returns an estimate of the part's true variance.
+// signal returns an estimate of the part's true variance. That is what remains once the noise is taken off.
 func (p part) signal() float64 { return max(0, p.variance-p.noise) }
 
 // trust returns the fraction of the part's variance that is signal. A [Surface] shrinks the part's terms by that

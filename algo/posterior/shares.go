@@ -38,6 +38,7 @@ func Shares(pairs []Pair, ends []int) []float64 {
 			scaleColumn(moves, k, 1/length)
 		}
 	}
+	// The Gram matrix is XᵀX, for the moves X.
 	gram := symmetricProduct(moves, moves)
 	// The ridge keeps the matrix invertible where coordinates move as one, as the mean and the standard deviation of a
 	// one-parameter family do.

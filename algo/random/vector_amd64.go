@@ -16,6 +16,7 @@ var (
 // sample fills dst with draws from a distribution, and advances the generators in g. It uses the widest vector
 // instructions that the processor has. The length of dst must be a positive multiple of lanes.
 func sample(d distribution, g *bulkState, dst []float64) {
+	// The state is four words for each lane. A lane is one of the generators that run side by side.
 	state := (*[4][lanes]uint64)(g)
 	switch {
 	case useAVX512 && d == uniform:

@@ -22,10 +22,12 @@ type percentileReader struct {
 	values [][]float64 // of the current cell, for each of the result's Outcomes
 }
 
+// newPercentileReader returns a reader for the Outcomes, which are the columns of the objective and the outputs.
 func newPercentileReader(a *analyser) *percentileReader {
 	return &percentileReader{analyser: a, values: make([][]float64, len(a.Outcomes))}
 }
 
+// add collects the outcomes of some of the current cell's runs. p.columns has each column's place in the rows.
 func (p *percentileReader) add(rows *record.Rows) {
 	if !p.Study.Cells[rows.Cell].Kind.IsOneSimulation() {
 		return
@@ -39,6 +41,7 @@ func (p *percentileReader) add(rows *record.Rows) {
 	}
 }
 
+// endCell puts the percentiles of a cell whose runs have all been read into the result.
 func (p *percentileReader) endCell(cell int) {
 	c := &p.Cells[cell]
 	for k, values := range p.values {

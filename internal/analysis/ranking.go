@@ -42,7 +42,7 @@ type Ranking struct {
 	OmitsScarcity bool
 }
 
-// An Obstacle is what keeps cells from being ranked.
+// An Obstacle is what keeps cells from being ranked. It has nothing to do with the obstacles in a study's status.
 type Obstacle int
 
 // The obstacles.
@@ -74,6 +74,7 @@ func (r *Result) obstacle() Obstacle {
 	switch {
 	case r.onlySimulates():
 		return NoObjective
+	// The runs have post-replications, and yet those are no yardstick.
 	case s.Has(postColumn):
 		return MixedBeliefs
 	}
@@ -85,6 +86,8 @@ func (a *analyser) rank(ctx context.Context) error {
 	if a.Ranking.Obstacle == AssumedTruth {
 		return nil
 	}
+	// Every cell's decisions are scored on each of the study's risk measures, if it has any. Cells with different
+	// measures are not ranked. Each gets a trade instead, which sets what it gains against what it gives up.
 	risks, err := a.scoreRisks(ctx)
 	if err != nil {
 		return err
@@ -143,7 +146,8 @@ func (a *analyser) pickBest() int {
 		return selection.Leader
 	}
 	// Each standard of trust is lower than the last. Failed runs are the last thing to be forgiven, because they may
-	// have been just the bad ones.
+	// have been just the bad ones. A cell's Feasibility is Kept if it keeps its limits, and Borderline if its runs
+	// cannot tell.
 	standards := []func(*Cell) bool{
 		func(c *Cell) bool { return c.Failed == 0 && c.Feasibility == Kept && !c.MostlyWarned() },
 		func(c *Cell) bool { return c.Failed == 0 && c.Feasibility == Kept },
@@ -215,6 +219,7 @@ func (a *analyser) compareWithBest(ctx context.Context, ranked int) error {
 func (a *analyser) judge(cell int, beatsBest float64) {
 	const significance = 1 - stats.Level
 	c, column := &a.Cells[cell], a.Ranking.Column
+	// Versus is the interval of the cell's paired difference from the best, in the study's own sign.
 	extraCost := c.Versus.Times(a.Study.YardstickSign(cell))
 	isDistrusted := c.Failed > 0 || c.MostlyWarned() || c.Feasibility == Borderline
 	// The paired difference and that of the means can disagree, if one of the two cells lacks some runs.

@@ -43,6 +43,7 @@ func newRevisionReader(study *record.Study) *revisionReader {
 	return &revisionReader{study: study, byMethod: revisionSets{}, byFamilies: revisionSets{}}
 }
 
+// add notes the revisions of some of a cell's runs. A failed run is in no mean, and so does not count.
 func (r *revisionReader) add(rows *record.Rows) {
 	var last part.Revisions // nearly every run has those of the one before, which need not be noted again
 	for i, revisions := range rows.Revisions {

@@ -42,6 +42,8 @@ func ThisMachine(slots int, list string) (Machine, error) {
 		m.GPUs, err = nameGPUs(int(count))
 	}
 	if _, isListed := os.LookupEnv(VisibleGPUs); len(m.GPUs) > 0 && !isListed {
+		// Nothing says which GPUs are ours, so another process on this machine could take the same ones. The claim
+		// guards against that.
 		m.claim = &gpuClaim{}
 	}
 	return m, err
@@ -107,6 +109,7 @@ func positive(text string) int64 {
 
 // Check returns an error if a simulation with the given needs could never run on the machine.
 func (m Machine) Check(needs Amounts) error {
+	// These are the flags that would give the machine enough. There are none if it lacks nothing.
 	flags := m.Has.Flags(needs)
 	if flags == "" {
 		return nil

@@ -47,7 +47,8 @@ func errorEvent(err error) event {
 }
 
 // followCaller interrupts this process when its standard input ends. The system
-// closes that pipe however the calling program ends, so a killed caller leaves nothing running.
+// closes that pipe however the calling program ends, so a killed caller leaves nothing running. Under --events, the
+// caller holds that pipe open and writes nothing to it.
 func followCaller(interrupt context.CancelFunc) {
 	// When the caller ends, the pipe of standard error breaks too. By default a write to it would then kill this
 	// process with SIGPIPE, before the study's checkpoint is stored. Catching the signal prevents that.

@@ -33,6 +33,7 @@ func (p *Program) reportCommand() *cobra.Command {
 	output := cmd.Flags().StringP("output", "o", "",
 		"the `file` to write, or - for standard output (default NAME.html)")
 	plots := cmd.Flags().String("plots", "", "also write each plot to this `folder` as SVG, PNG and PDF")
+	// onStudy opens the stored study that the argument names. badInput marks an error as a mistake of the user's.
 	return p.onStudy(cmd, func(ctx context.Context, s *record.Study) error {
 		file, err := reportFile(s, *output)
 		if err != nil {
@@ -94,6 +95,7 @@ func isInputOf(s *record.Study, file string) bool {
 		return false
 	}
 	content, _ := os.ReadFile(file) // A file that cannot be read is judged by its name alone.
+	// A report that we wrote, and that nobody has edited, may always be replaced.
 	if report.IsReport(content) {
 		return false
 	}

@@ -29,6 +29,7 @@ func (p *Program) resultsCommand() *cobra.Command {
 		Example: "  submit results market > market.csv\n" +
 			"  submit results market --table trace --format parquet > trace.parquet",
 	}
+	// Each of these flags takes one of the listed words, and the first is its default.
 	name := choose(cmd, "table", append(slices.Clone(table.Names), "answer"))
 	format := choose(cmd, "format", table.Formats)
 	return p.onStudy(cmd, func(ctx context.Context, s *record.Study) error {
@@ -53,6 +54,7 @@ func (p *Program) resultsCommand() *cobra.Command {
 			return badInput("%s has no simulations table, which only optimize and calibrate keep, "+
 				"in studies that this version has begun; --table trace has some of a search's steps", s.Name)
 		}
+		// The 0 names no claim, since it does not matter here which failures are new.
 		progress, err := s.Track().Progress(ctx, 0)
 		if err != nil {
 			return err

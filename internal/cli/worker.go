@@ -26,6 +26,7 @@ func (p *Program) Worker() *cobra.Command {
 			"  worker --trust authorized_keys --has gpu=2,abaqus=1",
 		Args: cobra.NoArgs,
 	}
+	// The flag --role takes one of these words, and the first is its default.
 	role := choose(cmd, "role", []string{"both", "control", "compute"})
 	listen := cmd.Flags().String("listen", "", "the `host:port` of /healthz, /readyz and /metrics (default none)")
 	trustFile := cmd.Flags().String("trust", "",

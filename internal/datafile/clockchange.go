@@ -22,8 +22,9 @@ var changingZones = []string{
 
 const (
 	daysAroundChange = 14
-	hourBins         = 2
-	dayBins          = 24 * hourBins
+	// A day's profile has bins of half an hour.
+	hourBins = 2
+	dayBins  = 24 * hourBins
 )
 
 // A dayProfile counts rows by their time of day.
@@ -56,7 +57,8 @@ func clockChanges(from, until float64) (changes []clockChange) {
 }
 
 // checkClockChanges refuses the times of some rows if their daily pattern jumps when the clocks change. It passes over
-// times that are known to be on the local clock, where a jump would be a real change of habits.
+// times that are known to be on the local clock, where a jump would be a real change of habits. It is called for a log
+// of arrivals; see arrivals.go.
 func (r *reader) checkClockChanges(l *timeline, rows []int) error {
 	if l.form != Date || l.isLocal {
 		return nil
@@ -70,6 +72,7 @@ func (r *reader) checkClockChanges(l *timeline, rows []int) error {
 		direction = "earlier"
 	}
 	advice := "set data.zone to the time zone whose clock people live by, such as America/New_York"
+	// z.local is the zone of data.zone, if the study has one. l.offsets is nil if the times name no offset from UTC.
 	switch z := r.times.zones; {
 	case z.local != nil:
 		advice = fmt.Sprintf("its times have no offset and are not on the clock of data.zone, so set data.file_zone "+
@@ -83,6 +86,7 @@ func (r *reader) checkClockChanges(l *timeline, rows []int) error {
 
 // checkHoursOfConditions does the same for each column whose time of day a condition looks at.
 func (r *reader) checkHoursOfConditions() error {
+	// The conditions are the filter of the rows, and any from which a wanted column is made.
 	conditions := []*boundCondition{r.derivation.where}
 	for _, made := range r.derivation.recipes {
 		conditions = append(conditions, made.condition)
@@ -99,6 +103,7 @@ func (r *reader) checkHoursOfConditions() error {
 				continue
 			}
 			times := &r.times.sources[source].timeline
+			// If the dates and the times of day are in two columns, joined has them together.
 			if joined := r.times.sources[source].joined; joined != nil {
 				times = joined
 			}

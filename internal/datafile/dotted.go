@@ -25,6 +25,8 @@ func dottedClock(s string) (seconds float64, ok bool) {
 		return 0, false
 	}
 	in := scanner(s)
+	// The scanner takes a time off the front of in, which must leave nothing. The false says that a text such as 18.30
+	// is not yet known to be a time.
 	c, ok := in.clock(false)
 	if !ok || in != "" || c.hasTwoParts || s[len(s)-len(".30.00")] != '.' {
 		return 0, false
@@ -54,7 +56,8 @@ func (d *dottedCells) read(c cell, s string, row int, dateOrder string) (date fl
 	return written.seconds, true
 }
 
-// mayBeClocks reports whether a column is held as dates, and each of its cells could be a time of day.
+// mayBeClocks reports whether a column is held as dates, and each of its cells could be a time of day. A timeSource is
+// one of the file's columns of times, and its clock has the seconds of each row.
 func (s *timeSource) mayBeClocks() bool {
 	if s.form != Date || s.dotted.clocks == nil {
 		return false
@@ -85,11 +88,14 @@ func (r *reader) settleDotted() error {
 	const leastNoDates = 0.25
 	sources := slices.DeleteFunc(slices.Clone(r.times.sources), func(s *timeSource) bool { return s == nil })
 	for _, s := range sources {
+		// A study that sets data.durations to h:mm has said that such cells are times.
 		mayBeDates := !s.dotted.hasSureClock && r.options.Durations != hoursFirst
 		if s.mayBeClocks() && !mayBeDates && float64(s.dotted.noDates) >= leastNoDates*float64(len(present(s.clock))) {
 			s.takeAsClocks()
 		}
 	}
+	// A wanted column may be made from two of the file's: a date and a time of day, or a start and an end. Then one of
+	// the pair can settle the other.
 	for _, made := range r.derivation.recipes {
 		pair := r.timeSourcesOf(made)
 		if len(pair) < 2 {
@@ -130,6 +136,7 @@ func (r *reader) shortClock(s string, i int) (seconds float64, ok bool) {
 		return 0, false
 	}
 	seconds, ok = dottedMinutes(s)
+	// The column remembers that some of its times were read in this way.
 	source.hadDottedMinutes = source.hadDottedMinutes || ok
 	return seconds, ok
 }

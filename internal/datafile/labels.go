@@ -33,6 +33,7 @@ type vocabulary struct {
 // The word "none" is a blank among numbers, but here it is a label like any other. isSurelyLabel tells that the file
 // has put the cell in quotes, to say that it is no blank.
 func (v *vocabulary) index(cell string, isSurelyLabel bool) float64 {
+	// tidy trims the cell, and turns full-width characters and typographic signs into ASCII.
 	label := tidy(cell)
 	if !isSurelyLabel && isBlank(label) && !strings.EqualFold(label, "none") && !v.isNamed(label) {
 		return math.NaN()
@@ -68,6 +69,8 @@ func (r *reader) startLabels() {
 		const rowsSeen = 1000
 		ahead = r.lookAhead(rowsSeen)
 	}
+	// r.at has each column's position in a row. The derivation makes the wanted columns from those that are read, and
+	// knows the texts with which its conditions compare each.
 	for i, c := range r.sheet.columns {
 		if c.Labels == part.AlwaysLabels || c.Labels == part.LabelsIfText && r.isText(ahead, r.at[i]) {
 			r.columns[i].vocabulary = &vocabulary{indices: map[string]int{}, named: r.derivation.textsOf(i)}
@@ -76,7 +79,8 @@ func (r *reader) startLabels() {
 	}
 }
 
-// vocabularyOf returns the vocabulary of a wanted column of labels.
+// vocabularyOf returns the vocabulary of a wanted column of labels. Its recipe says which of the columns that are read
+// it comes from.
 func (r *reader) vocabularyOf(column int) *vocabulary {
 	return r.columns[r.derivation.recipes[column].source].vocabulary
 }
@@ -254,5 +258,6 @@ func (r *reader) settleLabels(column int) error {
 	if t.Columns[column].Labels == part.LabelsIfText && len(labels) > 0 && startsWithDigit(labels[0]) {
 		t.notef("read %s as labels, such as %q, and not as numbers", name, text.Clip(labels[0], 40))
 	}
+	// Labels that could not be decoded are refused, since different ones may then look the same.
 	return r.charset.checkLabels(t, column)
 }

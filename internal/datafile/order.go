@@ -25,6 +25,7 @@ func (r *reader) putInOrder(left []bool) error {
 		return nil
 	}
 	rows := r.rowsKept(left)
+	// This order comes from the file's dates or from data.time. It is nil if the rows are to stay as they are.
 	order, err := r.orderOfRows(rows, leader)
 	if err != nil {
 		return err
@@ -129,6 +130,7 @@ func (r *reader) runsOf(column int, times []float64, rows []int) ([]float64, err
 	if r.options.OrderBy != "" { // the study has said what the order is, so each step back is a new start
 		return runsAtEachStepBack(times), nil
 	}
+	// The pattern tells whether the steps back look like new starts, like a shuffle, or like neither.
 	runs, pattern := findRuns(times)
 	name := r.table.Columns[column].Name
 	switch {
@@ -191,6 +193,7 @@ func (r *reader) moveRows(rows, order []int) {
 		return
 	}
 	r.table.moveCells(rows, order, 0, len(r.table.Columns))
+	// Each row's line in the file moves with it, so that messages still name the right one.
 	lines := slices.Clone(r.lines)
 	for k, from := range order {
 		r.lines[rows[k]] = lines[rows[from]]
@@ -240,7 +243,8 @@ func (l *timeline) steps(rows []int) steps {
 	return stepsAlong(len(rows), func(k int) float64 { return l.instant(rows[k]) })
 }
 
-// backward returns the fraction of the steps that go back.
+// backward returns the fraction of the steps that go back. runs.go tells by it whether times are reversed, shuffled or
+// in runs.
 func (s steps) backward() float64 { return float64(s.down) / float64(s.up+s.down) }
 
 func (s steps) rises() bool { return s.up > 0 && s.down == 0 }

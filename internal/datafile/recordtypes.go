@@ -14,7 +14,9 @@ import (
 // This file gives each column of a table of settings its type. A column has one type, which is the one that the caller
 // expects or else the one that all its cells show. A column that could have two is refused.
 
-// A typer reads the columns of some rows.
+// A typer reads the columns of some rows. The table is one such as a study's scenarios. The sheet's at has each named
+// column's position in a row. Its delimiter is 0 unless the file is text, and a row's method has tells what a workbook
+// or a Parquet file says of a cell.
 type typer struct {
 	*sheet
 	rows  []row
@@ -90,6 +92,7 @@ func (t *typer) checkFilled(k int, expected Kind) error {
 		isBare := t.delimiter != 0 && !bytes.Contains(r.raw, []byte(`"`+c.text+`"`))
 		saysBlank := isBare && isBlank(written) && !strings.EqualFold(written, "none")
 		switch {
+		// The cell is a formula whose value the workbook has not stored, or has stored only as a 0.
 		case r.has(at, isUnsaved), r.has(at, isPlaceholder) && !hasComputed:
 			return c.errorf("%v", errUnsaved)
 		case written == "", r.has(at, isNull):
@@ -129,6 +132,7 @@ func truthOf(written string) (truth, ok bool) {
 // kindOfCell returns the kind that a cell shows by itself.
 func (t *typer) kindOfCell(r *row, k int) Kind {
 	written := tidy(r.cell(t.at[k]))
+	// undress takes off a percent sign or a currency symbol. A cell is exact if the file stores it as a number.
 	digits, _, _ := undress(written)
 	switch {
 	case r.has(t.at[k], isExact):
@@ -268,6 +272,7 @@ func (t *typer) readNumber(c cell, exact bool) (float64, Form, error) {
 		return v, Number, nil
 	}
 	digits, form, _ := undress(written)
+	// The marks note the number's place, so that settle can correct it once the decimal mark is known.
 	v, ok := t.marks.read(digits, c, len(t.numbers.Values))
 	switch {
 	case !ok && t.marks.stated != "":
@@ -275,6 +280,7 @@ func (t *typer) readNumber(c cell, exact bool) (float64, Form, error) {
 	case !ok:
 		return 0, noForm, errNoNumber
 	case form == Percentage:
+		// This divides by 100 by moving the decimal point.
 		v = shifted(v, "e-2")
 	}
 	return v, form, nil

@@ -55,6 +55,7 @@ func (r *reader) align(row *row) error {
 			"if commas are decimal marks, save the file with semicolons between cells", len(row.cells), len(r.header))
 	case len(row.cells) < len(r.header):
 		return r.checkShort(row)
+	// A value is a cell that could be an observation, as opposed to a name.
 	case s.numbers == nil && slices.ContainsFunc(row.cells, isValue):
 		for _, c := range row.cells {
 			s.numbers = append(s.numbers, isValue(c))
@@ -165,6 +166,7 @@ func (e extent) fits(v float64) bool {
 
 // roughNumber reads a cell under either decimal mark, which is enough to compare sizes.
 func roughNumber(cell string) (float64, bool) {
+	// First take off any spaces, percent sign or currency symbol.
 	digits, _, _ := undress(tidy(cell))
 	if v, ok := parse(digits, point); ok {
 		return v, true
@@ -197,6 +199,7 @@ func (r *reader) checkSubheading(row *row) error {
 
 // checkMerged refuses a workbook in which a wanted heading is merged over several columns.
 func (r *reader) checkMerged() error {
+	// Only a workbook has this function, which lists its merged ranges, such as B1:D1. r.line is the header's row.
 	if r.merged == nil {
 		return nil
 	}

@@ -80,6 +80,7 @@ func scanTime(s, dateOrder, twoParts string) (writtenTime, error) {
 	if date, err := scanDate(s, dateOrder); date.form == Date {
 		return date, err
 	}
+	// A scanner is the text that is left to read. Each of its methods takes what it has read off the front.
 	in := scanner(s)
 	if c, ok := in.duration(); ok && in == "" {
 		seconds, err := c.total(twoParts)
@@ -164,6 +165,7 @@ func scanDate(s, order string) (writtenTime, error) {
 	if !exists {
 		return writtenTime{form: Date}, errNoSuchDate
 	}
+	// After a date, a time with two parts can only be hours and minutes.
 	seconds, err := ofDay.total(hoursFirst)
 	return writtenTime{form: Date, seconds: midnight + seconds, offset: offset}, err
 }
@@ -254,7 +256,8 @@ func isSlashed(date string) bool {
 	return len(in.digits(4)) < 4 && in.oneOf("-/") != 0
 }
 
-// Write returns the text of a duration or a date, given its seconds, to the microsecond.
+// Write returns the text of a duration or a date, given its seconds, to the microsecond. Messages use it to quote a
+// time whose cell is no longer at hand.
 func (f Form) Write(seconds float64) string {
 	micros := int64(math.Round(seconds * 1e6))
 	if f == Date {

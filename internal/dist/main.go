@@ -72,6 +72,7 @@ func archive(version, platform string) (name string, data []byte, err error) {
 	dir := filepath.Join(stage, name)
 
 	// -s and -w leave out the symbols and the debugging information. -X sets the version that the commands report.
+	// goCommand runs the Go tool with the platform as its target.
 	build := goCommand(platform, "build", "-o", dir+"/",
 		"-ldflags=-s -w -X github.com/simsweep/simsweep/internal/cli.released="+version, "./cmd/submit", "./cmd/worker")
 	if err := errors.Join(build.Run(), os.CopyFS(filepath.Join(dir, "docs"), os.DirFS("docs"))); err != nil {
@@ -83,6 +84,7 @@ func archive(version, platform string) (name string, data []byte, err error) {
 			return "", nil, err
 		}
 	}
+	// The notices are the licences of the third-party code that is linked into this platform's commands.
 	text, err := notices(platform)
 	if err := errors.Join(err, os.WriteFile(filepath.Join(dir, noticesFile), text, 0o666)); err != nil {
 		return "", nil, err

@@ -30,6 +30,7 @@ func (b *blockRunner) keepFailed(ctx context.Context, a *activeRun, cause error)
 	if work, _ := a.run.Work(); !isSimulators || !b.goesOnFromFailure() || work < leastWorkToKeep {
 		return
 	}
+	// A block may have runs of several cells, and the member says which of them is being computed.
 	id := record.FailedRun{Member: b.member, Replication: a.run.Replication()}
 	saved, err := a.run.Save()
 	if err == nil {
@@ -52,6 +53,7 @@ func (b *blockRunner) restoreFailed(ctx context.Context, a *activeRun) (err erro
 	if !b.goesOnFromFailure() || b.work.Claim <= 1 {
 		return nil
 	}
+	// The store is asked only once which of the block's runs have such a state.
 	if b.failedEarlier == nil {
 		b.failedEarlier, err = b.study.stored.FailedRuns(ctx, b.block)
 	}
@@ -61,11 +63,14 @@ func (b *blockRunner) restoreFailed(ctx context.Context, a *activeRun) (err erro
 	}
 	state, err := b.study.stored.ReadFailed(ctx, b.block, id)
 	if state == nil {
+		// A damaged state is no error, since the run can begin again.
 		return b.engine.ignoreDamage(b.study, err)
 	}
 	if err := a.run.Restore(state.Run); err != nil {
+		// A later release has probably saved the state, so the work is left to other workers.
 		return unrestorable(err)
 	}
+	// The run keeps the time that it has used. Its stored state is removed with the block's other obsolete objects.
 	a.seconds = state.Seconds
 	b.obsoleteKeys = append(b.obsoleteKeys, b.study.stored.FailedKey(b.block, id))
 	return nil

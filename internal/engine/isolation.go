@@ -29,6 +29,7 @@ const (
 
 // isSuspect reports whether a call may crash its process, and so should be made in a child process.
 func (e *Engine) isSuspect(ctx context.Context, s *openStudy, lease record.Lease) (bool, error) {
+	// This engine has no pool of child processes, as in a local run or in a child itself.
 	if e.Isolation == nil {
 		return false, nil
 	}
@@ -47,6 +48,7 @@ func (e *Engine) isSuspect(ctx context.Context, s *openStudy, lease record.Lease
 	if _, external := c.built.Plan.Model.(externalModel); external || !c.built.Plan.Problem.Model.UserWritten {
 		return false, nil
 	}
+	// This leaves the process's mark on the claim, and counts the processes of this host that have died under it.
 	deaths, err := e.visits.arrive(ctx, s.stored, lease.Claim)
 	return deaths >= suspectDeaths, err
 }
@@ -61,7 +63,8 @@ func childPatience(s *openStudy) time.Duration {
 func aloneWait(s *openStudy) time.Duration { return 2*s.stored.Execution.Slice + childPatience(s) }
 
 // isolated does a task in a child process, and tries again in a new child if that one dies.
-// A run that keeps ending its child is named to the next child, which records it as failed without running it.
+// A run that keeps ending its child is named to the next child, which records it as failed without running it. The turn
+// is the call's hold on the worker's slots, through which it can get the worker to itself.
 func (e *Engine) isolated(
 	ctx context.Context, s *openStudy, ref schedule.Ref, turn *isolate.Turn, task schedule.Task,
 ) (*isolate.Reply, error) {

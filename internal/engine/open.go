@@ -56,11 +56,13 @@ var errSuperseded = permanent(errors.New("the study was deleted or submitted aga
 
 // open returns the study that ref names. It does not check ref's claim.
 func (e *Engine) open(ctx context.Context, ref schedule.Ref) (*openStudy, error) {
-	// The digest is that of the manifest, so a study that is submitted again is opened anew.
+	// The digest is that of the manifest, so a study that is submitted again is opened anew. Each study has the size 1
+	// in the cache, which so keeps at most keptStudies of them.
 	return memo.Get(ctx, &e.studies, ref.Study+ref.Digest, 1, keptStudies, func() (*openStudy, error) {
 		stored, err := record.Open(ctx, e.Store, ref.Study)
 		switch {
 		case errors.Is(err, record.ErrNewer):
+			// A later release has stored the study, so it is left to a worker that has been upgraded.
 			return nil, unfit(err)
 		case errors.Is(err, record.ErrNoStudy):
 			return nil, e.absent("has no study " + ref.Study)
@@ -93,6 +95,7 @@ func (e *Engine) newOpenStudy(stored *record.Study) *openStudy {
 // absent returns the error for a store that lacks what a call names. In a local run the study must have been deleted.
 // On a cluster it is as likely that this one worker was given the wrong store, so the task is left to other workers.
 func (e *Engine) absent(what string) error {
+	// Only a cluster's worker has a fleet.
 	if e.Fleet == "" {
 		return errSuperseded
 	}

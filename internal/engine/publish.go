@@ -17,6 +17,7 @@ func (b *blockRunner) announce(ctx context.Context, r *run.Run) error {
 	if !b.announces() {
 		return nil
 	}
+	// The snapshot has the decision, and what the run knows at this moment.
 	snapshot, err := r.Snapshot(ctx)
 	if err != nil {
 		return err
@@ -31,6 +32,7 @@ func (b *blockRunner) announce(ctx context.Context, r *run.Run) error {
 	}
 	// The cell's ID goes into the message's ID, by which NATS can drop a decision that is published twice.
 	if err := b.engine.Bus.Announce(decision, b.cell.built.ID, snapshot); err != nil {
+		// An outage is told from the model's own errors, and so does not fail the run.
 		return outage{cause: err}
 	}
 	return nil
@@ -39,6 +41,7 @@ func (b *blockRunner) announce(ctx context.Context, r *run.Run) error {
 // flushDecisions waits until the NATS server has the decisions. If the server refuses them for lack of permission,
 // the study goes on, and gets a notice that says so.
 func (b *blockRunner) flushDecisions(ctx context.Context) error {
+	// The bus is muted once the server has refused it the permission to publish.
 	if err := b.engine.Bus.Flush(); err != nil || !b.engine.Bus.IsMuted() {
 		return err
 	}

@@ -29,6 +29,7 @@ func (e *Engine) Replay(
 	}
 	if external, ok := c.built.Plan.Model.(externalModel); ok {
 		external.Expect(nil) // The user may have edited the simulator, to add a print statement for example.
+		// An external simulator runs only if the operator has allowed it in this process.
 		if err := external.Available(); err != nil {
 			return nil, run.Record{}, unfit(err)
 		}
@@ -44,6 +45,7 @@ func (e *Engine) replay(ctx context.Context, s *openStudy, c *cell, replication 
 	if err != nil {
 		return run.Record{}, err
 	}
+	// Through computeOnce, runs share what they have in common, such as a Markov chain from the same data.
 	r := run.New(c.built.Plan, e.computeOnce)
 	r.Start(replication)
 	return runToEnd(ctx, r, source)
@@ -63,6 +65,7 @@ func runToEnd(ctx context.Context, r *run.Run, source stream.Source) (result run
 				return result, fmt.Errorf("the run has no more data: %w", err)
 			}
 		case status == run.NeedsSimulations:
+			// The job is the run's open request. With no slice to end, all its remaining shards are computed at once.
 			from, to := r.Job().Pending()
 			_, failure = r.Job().Compute(ctx, &workspace, from, to, neverPause)
 			r.Job().Filled(to)

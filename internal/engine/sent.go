@@ -17,6 +17,7 @@ import (
 func (e *Engine) findSimulator(ctx context.Context, s *openStudy, model externalModel) error {
 	// Available returns nil if the operator has allowed the worker's own copy of the simulator.
 	ownCopyErr := model.Available()
+	// A local run uses no sent copy, and the operator's own may take precedence. unfit returns nil for nil.
 	if e.Fleet == "" || !model.MayBeSent() {
 		return unfit(ownCopyErr)
 	}
@@ -26,6 +27,7 @@ func (e *Engine) findSimulator(ctx context.Context, s *openStudy, model external
 		if model.HasRequirements() { // Another study with the same files may have other versions of the packages.
 			id += s.stored.Identity
 		}
+		// Receive unpacks the files only if this process does not have them under that ID yet.
 		err = model.Receive(id, func(dir string) error {
 			return sent.Unpack(dir, func(digest string) ([]byte, error) { return s.stored.SentFile(ctx, digest) })
 		})

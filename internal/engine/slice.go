@@ -12,7 +12,8 @@ import (
 )
 
 // A slice is the time that one call spends on a slot. It tells the call when to stop and store a checkpoint.
-// Only the call's own goroutine uses it, except that any goroutine may read expired.
+// Only the call's own goroutine uses it, except that any goroutine may read expired. A call is one attempt at a task,
+// as a runner has asked for it.
 type slice struct {
 	isBatch   bool // It computes part of a request that has been fanned out.
 	engine    *Engine
@@ -65,6 +66,7 @@ func (s *slice) shouldPause() bool { return s.progressed && s.expired.Load() }
 // compute simulates the rows of a run's request from one row up to another, or until the slice expires.
 // It returns the first row that it has not computed.
 func (s *slice) compute(ctx context.Context, c *cell, r *run.Run, from, to int) (reached int, err error) {
+	// A rowTask computes the rows, and may share them with idle slots; see parallel.go.
 	task := rowTask{isBatch: s.isBatch, engine: s.engine, cell: c, needs: s.needs, run: r, expired: &s.expired}
 	if s.timeLimit {
 		reached, err = s.computeOrAbandon(ctx, task, from, to)
@@ -109,6 +111,7 @@ func (s *slice) computeOrAbandon(ctx context.Context, task rowTask, from, to int
 		return r.reached, r.err
 	case <-time.After(time.Until(deadline) + gracePeriod):
 		s.workspace = new(compute.Workspace)
+		// The worker's metrics count the goroutines that have been left running.
 		s.engine.Meter.Abandoned.Add(1)
 		return from, errAbandoned
 	}

@@ -62,6 +62,7 @@ type Column struct {
 	// This column's value is then the time from its own cell to that one.
 	To string
 
+	// Labels says whether the cells are labels, such as the names of wards, in place of numbers.
 	Labels Labelling
 	// BlankIsLabel tells that a blank cell is the label [BlankLabel], in a row in which the grouped column has a value.
 	// It is set on the companion that holds the groups' labels, and on any other wanted column of the same name.
@@ -83,6 +84,7 @@ type Labelling int
 // The labellings.
 const (
 	NoLabels Labelling = iota
+	// LabelsIfText leaves it to the file: the column has labels if its first rows are mostly words.
 	LabelsIfText
 	AlwaysLabels
 )

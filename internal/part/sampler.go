@@ -69,7 +69,8 @@ func (d *Distribution) Draw(p float64, entry []float64) {
 }
 
 // Drawer returns a function that gives one draw after another, each of width numbers. A draw may overwrite the one
-// before it. The distribution must not have groups.
+// before it. The distribution must not have groups. Go models and plain programs get their inputs in this way. A
+// function in Python or R is sent the distribution instead, and its runner makes the draws.
 func (d *Distribution) Drawer(s *random.Stream, width int) func() []float64 {
 	if d.Process != nil {
 		return d.Process.Start(s)

@@ -74,7 +74,7 @@ func (s Series) WithShownColumns(shown []string) Series {
 }
 
 // AbsentSeries stands for a series that a simulation did not give, which differs from one that it gave empty. The slice
-// is shared, and must not be changed.
+// is shared, and must not be changed. Each series of a call starts as this one, until the model gives it.
 var AbsentSeries = []float64{math.NaN()}
 
 // TotalItems returns how many numbers some series are expected to have together. It serves to budget the memory and the

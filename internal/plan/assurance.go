@@ -29,6 +29,7 @@ func shortfalls(ctx context.Context, s *record.Study) ([]float64, error) {
 	}
 	// First find each column's mean over all of a cell's runs. The tally of column k is at cell*len(columns) + k.
 	tallies := make([]stats.Tally, len(s.Cells)*len(columns))
+	// Only narrows the reading to these columns, which then come in this order.
 	err := s.Only(columns...).Each(ctx, record.Final, func(rows *record.Rows) error {
 		for k, values := range rows.Numbers {
 			for _, v := range values {
@@ -45,9 +46,12 @@ func shortfalls(ctx context.Context, s *record.Study) ([]float64, error) {
 	return found, EachDraws(ctx, s, FittedRuns(s), func(d *Draws) {
 		fits := ranges.Fits{Design: d.Design, Results: func(column string) ([]float64, stats.Interval) {
 			t := &tallies[d.Cell*len(columns)+slices.Index(columns, column)]
+			// The fit takes the results at each draw, and the mean of all the runs. The 1 says that each result counts
+			// as one simulation.
 			return d.Results[column], ranges.MeanOf(t, 1)
 		}}
 		spec := s.Cells[d.Cell].Spec
+		// The bounds are the limits with their fitted surfaces.
 		if bounds := fits.Bounds(spec.Limits); bounds != nil && spec.Assurance > 0 {
 			found[d.Cell] = bounds.Shortfall(spec.Assurance)
 		}

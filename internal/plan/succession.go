@@ -26,6 +26,7 @@ func (d *Draft) succeed(stored *record.Study, match *study.Match) (*record.Manif
 	m := d.Manifest
 	m.Predecessor = stored.Identity
 	m.Cells = slices.Clone(d.Cells)
+	// The match gives, for each stored cell, its index in the draft, unless the draft has dropped it.
 	for old, i := range match.Cells {
 		if i == study.Dropped {
 			continue
@@ -44,13 +45,16 @@ func (d *Draft) succeed(stored *record.Study, match *study.Match) (*record.Manif
 		m.Fix = d.beginFix(stored, match)
 		m.Simulator = d.simulatorFor(m.Cells)
 	} else {
+		// The record of any earlier fix stays, for the cells that remain.
 		m.Fix = stored.Fix.Of(m.Cells)
 		m.Warnings = appendNew(slices.Clone(stored.Warnings), m.Warnings)
 	}
 	if m.Until != nil {
+		// A study with until plans its blocks round by round, and sizes them by this time of one run.
 		m.RunSeconds = d.Estimate().Seconds() / float64(m.Runs())
 	} else {
-		// Blocks are planned for all the runs. Those that are kept are later stored as the blocks' results.
+		// Blocks are planned for all the runs. Those that are kept are later stored as the blocks' results. The zeros
+		// say that no cell has any runs yet.
 		m.Spans, m.Seconds = d.cut(&m, make([]int, len(m.Cells)))
 	}
 	return &m, nil
@@ -66,6 +70,7 @@ func (d *Draft) checkSuccession(stored *record.Study, match *study.Match) error 
 		return &study.Changed{Name: d.Name, Differences: []string{why}}
 	case slices.Contains(match.Raised, true):
 		return d.refuseTogether("method.budget", "another budget")
+	// Neither may a raised budget, above, or a changed formula come in the same submission.
 	case match.NewFormulas:
 		return d.refuseTogether("decision", "other formulas")
 	case !d.IsFixed:

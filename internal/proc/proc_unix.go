@@ -12,9 +12,11 @@ import (
 
 // Apart returns the attributes that start a child in a process group of its own. A terminal's Ctrl-C then reaches only
 // the parent, which decides when the child ends. Linux also kills the child when the thread that started it ends.
+// Simulators, installers and a worker's own children are started so.
 func Apart() *syscall.SysProcAttr { return tied(&syscall.SysProcAttr{Setpgid: true}) }
 
 // KillAll kills a child that was started with [Apart], and every other process in its group, which a negative id names.
+// A simulator or an installer may have started processes of its own, which must not outlive it.
 func KillAll(p *os.Process) { _ = syscall.Kill(-p.Pid, syscall.SIGKILL) }
 
 // Alive reports whether a process of this machine may still be running. It tells whether the process that claimed a

@@ -74,6 +74,7 @@ func (s *Study) Artifacts(cell int) *Artifacts {
 // Identify returns the ID of the simulation with an origin. Several may share that, so the ID also has a digest of
 // arguments, which must be all that the simulation is given.
 func (a *Artifacts) Identify(o part.Origin, arguments []byte) SimulationID {
+	// An origin says where in its run a simulation was asked for. The zeros in front make the names sort in order.
 	name := fmt.Sprintf("%06d.%06d.%06d.%.8x", o.Step, o.Row+1, o.Simulation+1, sha256.Sum256(arguments))
 	return SimulationID{cell: a.cell, replication: o.Replication, Name: name}
 }
@@ -97,6 +98,7 @@ func (a *Artifacts) MarkBlank(ctx context.Context) error {
 }
 
 // CellsWithBlanks returns the indices of the cells that have the mark of [Artifacts.MarkBlank], under any budget.
+// Package fixcheck has those cells computed anew.
 func (s *Study) CellsWithBlanks(ctx context.Context) (map[int]bool, error) {
 	keys, err := s.keys(ctx, blanks) // They are sorted.
 	isMarked := func(id string) bool {
@@ -178,7 +180,8 @@ func (a *Artifacts) RemoveSpent(ctx context.Context, first, last int) error {
 }
 
 // RestartProgress returns a text that changes whenever one of a block's simulations stores its restart files.
-// It is empty if the store has none.
+// It is empty if the store has none. The engine gives up on a task under which too many workers have died, and starts
+// that count again whenever this text changes.
 func (s *Study) RestartProgress(ctx context.Context, b Block) (string, error) {
 	var own []string
 	for _, member := range b.Members() {
@@ -209,7 +212,7 @@ func (s *Study) removeStrayRestarts(ctx context.Context) error {
 }
 
 // Logged returns the simulations of a run that have a log, in order. Those from before a raise of the budget are
-// among them.
+// among them. The command "submit logs" lists them.
 func (s *Study) Logged(ctx context.Context, cell, replication int) ([]SimulationID, error) {
 	byName := map[string]SimulationID{}
 	// A simulation that was made under several budgets is taken from the highest, which is visited last.

@@ -30,7 +30,8 @@ type Fix struct {
 	Cells map[string]*Verdict `json:"cells"`
 }
 
-// A Verdict is what became of one cell when the simulator was fixed, with the evidence.
+// A Verdict is what became of one cell when the simulator was fixed, with the evidence. It has nothing to do with the
+// verdicts of a ranking.
 type Verdict struct {
 	Outcome Outcome `json:"outcome"`
 	// Finding says which result has changed, if the outcome is [Differs].
@@ -67,7 +68,8 @@ func (m *Manifest) SimulatorVersion() int {
 	return m.Fix.Version
 }
 
-// VerdictOn returns what the fix made of a cell, or nil if the cell has been added since.
+// VerdictOn returns what the fix made of a cell, or nil if the cell has been added since. The summary words that
+// verdict for the user.
 func (f *Fix) VerdictOn(c *Cell) *Verdict {
 	for _, id := range c.ids() {
 		if verdict := f.Cells[id]; verdict != nil {
@@ -116,7 +118,8 @@ func (s *Study) saveSpecimens(ctx context.Context, b Block, records []run.Record
 // SpecimensOf returns the specimens of one of a cell's runs that has ended, or nil if it has none.
 // Specimens that are lost or damaged only leave less to compare, and so are no error.
 func (s *Study) SpecimensOf(ctx context.Context, cell int, r *run.Record) (*run.Specimens, error) {
-	// A record from a checkpoint still has its specimens. A result file has none, so they are stored beside it.
+	// A record from a checkpoint still has its specimens. A result file has none, so they are stored beside it. Only a
+	// cell's first few runs keep any.
 	if r.Specimens != nil || r.Replication > run.SpecimenReplications {
 		return r.Specimens, nil
 	}

@@ -55,7 +55,8 @@ func firstOf(damage []error) error {
 }
 
 // Damage returns an error for each of the study's objects that is missing, and for any damaged object that it meets
-// while looking. It does not verify the result files that are there. [Study.Repair] does that.
+// while looking. It does not verify the result files that are there. [Study.Repair] does that. A study's status lists
+// these errors.
 func (s *Study) Damage(ctx context.Context) ([]error, error) {
 	found, err := s.findLosses(ctx)
 	if err != nil {
@@ -65,6 +66,7 @@ func (s *Study) Damage(ctx context.Context) ([]error, error) {
 	if found.expected.damage != nil {
 		damage = append(damage, found.expected.damage)
 	}
+	// The tables are the numbers that were read from the study's data files.
 	present, err := s.keys(ctx, tables)
 	if err != nil {
 		return nil, err
@@ -85,6 +87,7 @@ func (s *Study) Damage(ctx context.Context) ([]error, error) {
 	if s.Live == nil {
 		return damage, nil
 	}
+	// Reading all the stored live data shows whether any of it is lost or damaged.
 	if _, err = s.WholeLive(ctx); errors.Is(err, ErrDamaged) {
 		return append(damage, err), nil
 	}
@@ -227,6 +230,7 @@ func (s *Study) companions(ctx context.Context) (map[string]bool, error) {
 func (s *Study) missingOf(
 	ctx context.Context, b Block, has, had blockState, present map[string]bool,
 ) ([]string, error) {
+	// A state is a set of flags, so these are the marks of progress that the block once had and now lacks.
 	lost := had &^ has
 	switch {
 	case lost&blockDone != 0:

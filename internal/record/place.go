@@ -38,7 +38,8 @@ func (p Place) Location() string {
 	return strings.TrimSuffix(p.store.String(), "/") + "/" + p.studyName()
 }
 
-// Names lists the studies in a store, and any other folders.
+// Names lists the studies in a store, and any other folders. It serves the lists of studies in the commands and the web
+// pages, and the shell's completion.
 func Names(ctx context.Context, store storage.Store) (names []string, _ error) {
 	objects, err := store.List(ctx, "")
 	for _, o := range objects {
@@ -67,6 +68,7 @@ func (p Place) inspect(ctx context.Context) (*contents, error) {
 		return nil, err
 	}
 	var names []string
+	// These are the folders in which a study keeps its objects. Nothing is looked for in any other.
 	for _, folder := range folders {
 		if !slices.Contains(entries, folder) {
 			continue
@@ -141,6 +143,8 @@ func (p Place) Begin(ctx context.Context, sources []string) (Folder, error) {
 			"give the study another name (--set name=…), or use another --store",
 			p.Location(), ErrForeign)
 	}
+	// The leftovers are result files of a deleted study, which Create moves away so that no other program mixes them
+	// with the new ones.
 	return Folder{Place: p, identity: newIdentity(), leftovers: found.leftoverTables()}, p.Restrict(sources)
 }
 

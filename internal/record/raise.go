@@ -14,6 +14,7 @@ import (
 // the raise back. If the budget is raised again meanwhile, the manifests form a chain.
 
 // RaisedFrom puts a copy of the stored study's manifest into m, which is about to replace it with a higher budget.
+// Package plan calls it as it works out that manifest.
 func (m *Manifest) RaisedFrom(stored *Study) error {
 	before := stored.Manifest
 	if stored.BeforeRaise == nil {
@@ -36,7 +37,8 @@ func (s *Study) beforeRaise(ctx context.Context) (*Study, error) {
 		return nil, err
 	}
 	// Some block has no results. If the study was complete once, that is a loss and not unfinished work, and the
-	// results of the lower budget have already been removed.
+	// results of the lower budget have already been removed. The expectation comes from the inventory of the last claim
+	// that ended.
 	if expected, err := s.expect(ctx); err != nil || expected.wasDone {
 		return nil, err
 	}
@@ -87,11 +89,13 @@ func (s *Study) RemoveAbandoned(ctx context.Context, earlier *Study) error {
 			delete(abandoned, id)
 		}
 	}
+	// These are the names of the store's folders in which cells have objects; see keys.go.
 	return s.removeCells(ctx, abandoned,
 		finals, traces, scores, details, failures, checkpoints, batches, ends, specimens, logs, kept, restarts)
 }
 
-// removeFormerResults removes the results of lower budgets, so that the result files hold each run once.
+// removeFormerResults removes the results of lower budgets, so that the result files hold each run once. It is part of
+// the tidying after the higher budget has been spent.
 func (s *Study) removeFormerResults(ctx context.Context) error {
 	former := map[string]bool{}
 	for _, c := range s.Cells {

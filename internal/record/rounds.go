@@ -56,10 +56,12 @@ func (s *Study) WithRounds(ctx context.Context) (*Study, error) {
 func (s *Study) withRound(round *storedRound) (_ *Study, ok bool) {
 	longer := *s
 	longer.Round++
+	// The status shows how many cells are left, and the report plots that number for every round.
 	longer.CellsLeft = round.Open
 	// Clipping makes append copy, so that other goroutines can go on reading s.
 	longer.RoundCells = append(slices.Clip(s.RoundCells), round.Open)
 	longer.Blocks = slices.Clip(s.Blocks)
+	// planned has, for each cell, the last replication that any block has.
 	longer.planned = slices.Clone(s.planned)
 	for _, ranges := range round.Blocks {
 		var members []Block

@@ -107,6 +107,7 @@ func (s *Study) Usage(ctx context.Context) ([]Usage, error) {
 	used := make([]Usage, len(s.Cells))
 	for i, c := range s.Cells {
 		used[i] = byID[c.ID]
+		// The cell had another ID under each of its lower budgets.
 		for _, id := range c.FormerIDs {
 			used[i] = used[i].plus(byID[id])
 		}
@@ -174,6 +175,7 @@ func (s *Study) carryUsage(ctx context.Context, from *Study, cells []int) error 
 
 // usageTabs removes each damaged tab. Nothing can compute it again, and no result rests on it.
 func (r *repair) usageTabs(ctx context.Context) error {
+	// The nil says that no tab is expected, so none can be missing. Lost reports that the study goes on without it.
 	return r.checkEach(ctx, usage, nil, func(key string, damage error) error {
 		return errors.Join(r.Remove(ctx, key), r.note(damage, Lost))
 	})

@@ -60,6 +60,8 @@ type savedState struct {
 	// Decision is for those who read a checkpoint without restoring the run. The first two formats have none.
 	Decision []float64
 
+	// These serve the check after a fix: the shards that can be computed again, and the version of the simulator with
+	// which the run was begun.
 	Specimens        *Specimens
 	SimulatorVersion int
 }
@@ -122,7 +124,8 @@ func (s *Saved) WaitsAt(replication, step int) bool {
 }
 
 // IsOf reports whether the run was saved by the revisions that a plan has.
-// If not, the run may make another request when it is restored.
+// If not, the run may make another request when it is restored. The engine then does not use the batches that were
+// fanned out for the old request.
 func (s *Saved) IsOf(p *Plan) bool { return s.Revisions.OrFirst() == p.Revisions() }
 
 // Save returns the run's checkpoint, which shares memory with the run until it is encoded.
@@ -171,6 +174,7 @@ func (r *Run) Save() (Saved, error) {
 
 // Restore makes r the run that was saved. It can take over from earlier revisions, but not from later ones.
 func (r *Run) Restore(saved Saved) error {
+	// A checkpoint that names no revision is of the first.
 	own, theirs := r.plan.Revisions(), saved.Revisions.OrFirst()
 	if own.Precedes(theirs) {
 		return errors.New("a later revision of its method or its input models saved it; upgrade this program")

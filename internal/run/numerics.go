@@ -16,7 +16,8 @@ import (
 // fingerprint. It differs between processor families, whose math libraries differ and whose compilers fuse different
 // operations. It does not differ between vector widths.
 //
-// The fingerprint is a hash of some typical operations on fixed random numbers. Stores hold it, so those must stay.
+// The fingerprint is a hash of some typical operations on fixed random numbers. Stores hold it, so those must stay. The
+// engine compares it with the study's own before this process may add results.
 var Numerics = sync.OnceValue(func() string {
 	const probes = 256
 	var stream random.Stream

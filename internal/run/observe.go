@@ -69,6 +69,7 @@ func (r *Run) EndStage(last bool) {
 	r.clock.Stage++
 	r.clock.Last = last
 	r.stageRows = 0
+	// The method may now ask for simulations, under a belief that has yet to take in this stage.
 	r.phase = stepping
 	r.beliefIsCurrent = false
 	// The view keeps a summary of the belief for the tables, which the new data has outdated.
@@ -107,6 +108,7 @@ func (r *Run) updateBelief(ctx context.Context) error {
 	if r.beliefIsCurrent || !r.hasEnoughData() {
 		return nil
 	}
+	// The evidence is all that a belief is given to learn from.
 	r.evidence.Stats = r.stats
 	if r.plan.Belief.Shares {
 		// Such a belief draws random numbers. Runs with the same data get the same ones, so one can compute it for all.

@@ -59,6 +59,7 @@ func InFile(path string) (reason string) {
 	target, _ := filepath.EvalSymlinks(path) // Stat has just followed the links, so this should not fail.
 	for _, name := range []string{filepath.ToSlash(path), filepath.ToSlash(target)} {
 		isKnown := credentialsFile.MatchString(name) && !exampleFile.MatchString(name)
+		// A file such as solver.env counts only if it sets a variable whose name or value shows a secret.
 		if isKnown || variablesFile.MatchString(name) && len(secretValues(readVariables(path))) > 0 {
 			return "is a file of credentials"
 		}

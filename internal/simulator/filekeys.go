@@ -18,6 +18,7 @@ import (
 
 // This file reads the keys about the files in a simulation's own folder: templates, read, keep and restart.
 
+// restartKeys are the keys of model.restart, with which a long simulation goes on after its worker has stopped.
 var restartKeys = []key.Key{
 	{
 		Name: "files", Kind: key.Texts, Required: true,
@@ -126,6 +127,7 @@ func checkSeriesAreStated(patterns []plain.Pattern, stated output.Stated) error 
 	for _, p := range patterns {
 		// A series is known by its column's name, which Identifier makes from the name that the user wrote.
 		isIt := func(s part.Series) bool { return s.Name == text.Identifier(p.Output) }
+		// A pattern with All takes every match, and so gives a series.
 		if p.All && !slices.ContainsFunc(stated.Series, isIt) {
 			return key.Errorf("trial", "is false, so no simulation shows how long the series %s is; "+
 				"state its usual length, as in model.series: {%[1]s: 100}", p.Output)

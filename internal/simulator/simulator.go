@@ -37,6 +37,8 @@ import (
 
 // A Simulator is the model of one cell whose simulations a user's simulator makes.
 type Simulator struct {
+	// The description is what the rest of the program knows of the model. Stated is what the study says of its outputs.
+	// The client is the cell as a program sees it, and the registry has the programs that may run in this process.
 	description part.Description
 	stated      output.Stated
 	skipsTrial  bool
@@ -54,6 +56,7 @@ func (m *Simulator) Describe() part.Description { return m.description }
 func (m *Simulator) Bind(variables region.Variables, outputs []string) {
 	m.client.Arguments.Variables = variables
 	d := &m.description
+	// If neither a trial nor the study has listed the outputs, any name in a formula may be one.
 	d.OpenOutputs = outputs == nil && m.stated.Names == nil
 	columns, series := m.stated.Resolve(outputs)
 	d.Series = series
@@ -142,7 +145,8 @@ func (m *Simulator) Key() string {
 // SkipsTrial reports whether the study forbids any simulation outside its runs, with model.trial false.
 func (m *Simulator) SkipsTrial() bool { return m.skipsTrial }
 
-// StatesOutputs reports whether the study lists the simulator's outputs, so that no trial need find them.
+// StatesOutputs reports whether the study lists the simulator's outputs, so that no trial need find them. That matters
+// when the submitter's machine is too small for a trial.
 func (m *Simulator) StatesOutputs() bool { return m.stated.Names != nil }
 
 // SpeaksProtocol reports whether the study names a command, or leaves the simulator to the operator. Only then do a

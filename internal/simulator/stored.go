@@ -16,6 +16,7 @@ import (
 // Store is where studies are stored, which is never among them. The notes name the secrets that are left out.
 func (m *Simulator) Files(dir, store string, digests map[string]string) (notes []string, _ error) {
 	c := m.client
+	// Listed is model.files. Written names what the program itself writes, which is no part of the simulator.
 	search := fileset.Search{Dir: dir, Launch: c.Launch, Listed: c.Listed, Written: c.Written(), Store: store}
 	return search.AddDigests(digests)
 }
@@ -50,7 +51,8 @@ func (m *Simulator) ExpectPackages(stored *record.Manifest, parsed *study.Study)
 	m.client.SetGate(baseline.Gate{Stored: stored, Parsed: parsed, Client: m.client}, isShared)
 }
 
-// HidesFailures reports whether a simulation that fails counts as one whose outputs are all missing.
+// HidesFailures reports whether a simulation that fails counts as one whose outputs are all missing. The check after a
+// fix must know, since a run with no outputs then shows that a simulation has failed.
 func (m *Simulator) HidesFailures() bool { return m.client.MissingOnFailure }
 
 // MayBeSent reports whether a program that was sent with the study should run in place of any that the operator has
@@ -65,6 +67,7 @@ func (m *Simulator) Receive(bundleID string, unpack func(dir string) error) erro
 	if err != nil {
 		return err
 	}
+	// From now on [Simulator.Program] returns this program, and not one that the operator has named.
 	m.received.Store(received)
 	return nil
 }

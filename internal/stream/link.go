@@ -103,6 +103,7 @@ func (b *Bus) replay(ctx context.Context, subject string, generate func() []byte
 	if err != nil {
 		return nil, err
 	}
+	// The stream keeps one message for each subject, which is the page.
 	message, err := stream.LastMessage(ctx, subject)
 	if errors.Is(err, jetstream.ErrMsgNotFound) {
 		page := &nats.Msg{Subject: subject, Data: generate()}
@@ -224,6 +225,7 @@ func answer(body []byte, find func(Cell) (*Spec, error)) (values []float64, err 
 	}
 	var stream random.Stream
 	for _, o := range q.Orders {
+		// No worker asks for more than whole chunks, or for much more than fits in one message.
 		if o.Rows > chunkRows || len(values) > messageNumbers {
 			return nil, errors.New("the request is too large")
 		}

@@ -99,7 +99,8 @@ type live struct {
 	Data
 }
 
-// Follow returns the source that replays live data.
+// Follow returns the source that replays live data. The spec describes the cell's data, such as its columns and its
+// number of stages.
 func Follow(s *Spec, d Data) Source { return &live{s.base(), d} }
 
 // Feed gives each run the rest of its stage, if that stage has arrived. It returns [ErrStarved] if no run could be fed.
@@ -107,6 +108,7 @@ func (s *live) Feed(_ context.Context, runs []*run.Run) error {
 	fed := false
 	for _, r := range runs {
 		if p := r.Position(); p.Stage <= len(s.Ends) {
+			// The run lacks so many rows of its stage, and their values start after those that it has observed.
 			left := s.Ends[p.Stage-1] - p.Observations
 			unseen := s.Values[p.Observations*len(s.Columns):]
 			// Stages is 0 if the data has no end, and then no stage is the last.

@@ -39,11 +39,13 @@ var ErrDropped = errors.New("live data was lost")
 // Open makes sure that a stream stores the subject, and returns the cursor from which a new study starts to read.
 // That is just before the stream's oldest message.
 func (b *Bus) Open(ctx context.Context, subject string) (Cursor, error) {
+	// capture finds the stream that stores the subject, or makes one. outage adds the server's name to an error.
 	stream, err := b.capture(ctx, subject)
 	if err != nil {
 		return Cursor{}, b.outage(err)
 	}
 	info := stream.CachedInfo()
+	// A stream is refused as unsafe if a loss of the subject's messages could not be told on it.
 	return cursorBefore(info), checkSafe(&info.Config, subject)
 }
 
@@ -172,7 +174,7 @@ func (r *reading) checkRemovals(ctx context.Context) error {
 	c, state := &r.Cursor, r.info.State
 	if state.FirstSeq > c.Sequence+1 {
 		// A study starts at the oldest message that it finds. So until it has read a message, it loses nothing if
-		// messages from before it began are dropped.
+		// messages from before it began are dropped. The messages that it has read became stages, or were malformed.
 		if c.Stages+c.Malformed == 0 {
 			c.Sequence = max(c.Sequence, min(c.Began, state.FirstSeq-1))
 		}

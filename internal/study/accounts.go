@@ -20,6 +20,7 @@ type fileReading struct {
 	leftOut  part.Omissions
 }
 
+// newFileReading notes the counts of a file that has just been read. The table keeps one for each of its files.
 func newFileReading(file string, read *datafile.Table, places []int) fileReading {
 	return fileReading{file: file, places: places, fileRows: read.FileRows, leftOut: read.LeftOut}
 }

@@ -13,7 +13,8 @@ var budgetPath = []string{"method", "budget"}
 
 // WithBudgetsOf returns a copy of the study whose method.budget lists the budgets that the stored study old has had,
 // followed by this study's budget if that is higher. It returns nil if the list would be no change, or if this study
-// cannot go on from the stored budgets.
+// cannot go on from the stored budgets. Package plan calls it when a study is submitted again, so that a user need only
+// write the new total.
 func (s *Study) WithBudgetsOf(old *Study) (*Study, error) {
 	isSwept := func(key string) bool { return key == "method" || key == "method.name" || key == "method.budget" }
 	// Unless one of these keys is swept, all the cells have the same budget, and the first cell speaks for them.
@@ -55,7 +56,8 @@ func (c *Cell) CanGoOn() bool {
 	return c.Plan.Extends() && c.study.Until == nil && c.Data.Subject == ""
 }
 
-// raises reports whether the cell has all the budgets of an older one, and more.
+// raises reports whether the cell has all the budgets of an older one, and more. When a study is matched with a stored
+// one, such a cell goes on from the older one's runs; see identity.go.
 func (c *Cell) raises(older *Cell) bool {
 	had, own := older.Plan.Method.Budgets, c.Plan.Method.Budgets
 	return older.CanGoOn() && c.CanGoOn() && len(own) > len(had) && slices.Equal(own[:len(had)], had)

@@ -48,9 +48,11 @@ func (s *Study) readCells() error {
 	if err != nil {
 		return err
 	}
+	// A key may be set by the scenarios or by the sweep, but not by both.
 	if err := checkNotSwept(scenarios, swept); err != nil {
 		return err
 	}
+	// So many of the study's Keys, at their start, come from the scenarios.
 	s.ScenarioKeys = len(scenarios)
 	if scenarios != nil {
 		// The scenarios are one factor, whose columns go together row by row.

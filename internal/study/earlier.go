@@ -55,6 +55,7 @@ func (s *Study) IsEarlier() bool { return s.isEarlier }
 
 // AsEarlier returns the study in the earlier dialect, so that it can go on with a stored one that has it. The whole
 // values of a range may then stay integers, but a study in which a simulator would get another value is refused.
+// Package plan calls it when a user submits such a study again.
 func (s *Study) AsEarlier() (*Study, error) {
 	earlier := *s
 	earlier.isEarlier = true
@@ -89,6 +90,8 @@ func differenceOf(earlier, today *Study, spellingCounts bool) string {
 func (s *Study) usersValues(cell int) *node {
 	all := &node{form: mapping}
 	swept, _ := s.cells.row(cell)
+	// changeValues serves here only to visit each of the user's values, from the document's root. textBeside makes a
+	// node of text that has the file and line of another.
 	changeValues(s.documentWith(swept), nil, func(path []string, value *node) *node {
 		all.keys = append(all.keys, value.textBeside(strings.Join(path, ".")))
 		all.items = append(all.items, value)

@@ -148,6 +148,7 @@ var dataKeys = []key.Key{
 	{Name: "subject", Kind: key.Text, Help: "A JetStream subject of live data. Each message is one stage."},
 	{Name: "stages", Kind: key.Integer, Range: key.Between(1, stream.MaxStages),
 		Help: "How many stages: by default 1 of simulated data, all of a file, and live data until cancelled."},
+	// Vars has a letter for each variable that the formula may use: k is the stage's number.
 	{Name: "batch", Kind: key.Formula, Vars: "kN",
 		Help: "The rows in a stage, N being those before it: by default 1 simulated row, or the whole file."},
 	{Name: "at", Kind: key.Numbers,

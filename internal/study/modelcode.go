@@ -36,6 +36,7 @@ func (c *Cell) quotesInModel(dataPath string) func(label string) bool {
 func (c *Cell) launchPaths() (paths []string) {
 	var names []string
 	for _, launch := range launchKeys {
+		// The key's value is one text, or else a list whose items are a command's words.
 		stated := c.doc.get("model").block().get(strings.TrimPrefix(launch, "model."))
 		if stated == nil {
 			continue

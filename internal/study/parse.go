@@ -59,6 +59,7 @@ func parse(origin string, data []byte) (*node, error) {
 		}
 		return nil, &Error{origin, at.GetToken().Position.Line, message}
 	} else if err != nil {
+		// The line is 0 where it is not known.
 		return nil, &Error{origin, 0, err.Error()}
 	}
 	// A YAML file may hold several documents. Only one of them may have any content.
@@ -304,7 +305,8 @@ func (b *builder) buildMap(n *node, pairs []*ast.MappingValueNode, depth int) er
 // checkUnique refuses a map that has a key twice. The study's own names, such as s and S, may differ in case alone.
 func checkUnique(n *node) error { return checkUniqueAs(n, func(key string) string { return key }) }
 
-// checkUniqueAs refuses a map in which two keys are the same once fold has been applied to them.
+// checkUniqueAs refuses a map in which two keys are the same once fold has been applied to them. Callers that know
+// which keys ignore letter case, such as the declared ones, check a map again with that rule.
 func checkUniqueAs(n *node, fold func(string) string) error {
 	seen := map[string]*node{}
 	for _, name := range n.keys {

@@ -93,6 +93,7 @@ func (c *Cell) table(sources []source, width int) (*Table, error) {
 		t.add(file, read, own.places)
 		usesZone = usesZone || read.UsesZone
 	}
+	// A stated time zone that had nothing to act on in any of the files is refused.
 	if err := checkZoneIsUsed(&sources[0].options, usesZone); err != nil {
 		return nil, err
 	}
@@ -129,6 +130,7 @@ func (c *Cell) readSource(own source) (DataFile, *datafile.Table, error) {
 	if err != nil {
 		return DataFile{}, nil, c.Errorf(own.key, "%s cannot be read: %s", path, reason(err))
 	}
+	// The study remembers which of the user's files it was made from.
 	c.study.paths = append(c.study.paths, path)
 	// Of several spellings of a label, the reader keeps the one that the simulator's code has.
 	own.options.IsInModel = c.quotesInModel(path)
@@ -141,6 +143,8 @@ func (c *Cell) readSource(own source) (DataFile, *datafile.Table, error) {
 		}
 	}
 	if err != nil {
+		// The error names the data file, and no line. inOwnKeys turns data.sheet into observed.sheet where that is
+		// meant.
 		return DataFile{}, nil, &Error{path, 0, own.inOwnKeys(err.Error())}
 	}
 	for _, sentences := range [][]string{read.Notes, read.Warnings} {
@@ -203,6 +207,7 @@ func tableID(sources []source) string {
 				name = append(name, "to", c.To)
 			}
 		}
+		// The source has the observations of a calibration.
 		if own.key == observedFile {
 			name = append(name, own.key, fmt.Sprint(o.KeepsBlankRows))
 		}

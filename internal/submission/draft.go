@@ -96,6 +96,7 @@ func (r *reading) draft(ctx context.Context, s *study.Study) (*plan.Draft, error
 			return nil, err
 		}
 	}
+	// A function that was sent from Python must give the results that the caller's own has given.
 	if err := r.compareWithCaller(ctx); err != nil {
 		return nil, err
 	}
@@ -131,6 +132,7 @@ func (r *reading) draft(ctx context.Context, s *study.Study) (*plan.Draft, error
 		return nil, err
 	}
 	r.takeBaseline(ctx, d, newCells)
+	// A private file that only a folder or a pattern has swept up, such as the raw data, is not sent.
 	r.withholdPrivateFiles(ctx)
 	for _, note := range text.Distinct(r.fileNotes) {
 		if !r.Quiet && r.submitter.KeyFile != "" { // Without a key, no file is stored.
@@ -164,6 +166,7 @@ func (r *reading) recheck(ctx context.Context, d *plan.Draft) (newCells []int, _
 	if err != nil {
 		return nil, err
 	}
+	// The base is the stored study, or if the draft takes back a raise, that study as it was before the raise.
 	base := plan.Base(r.stored, next)
 	isStored := map[string]bool{}
 	for _, c := range base.Cells {
@@ -229,6 +232,7 @@ func (r *reading) tryAsSent(ctx context.Context) error {
 
 // openStored sets r.stored to the stored study that this one continues, if there is one.
 func (r *reading) openStored(ctx context.Context) error {
+	// The request says whether the command may continue a stored study at all.
 	if !r.GoesOn {
 		return nil
 	}
@@ -272,6 +276,7 @@ func (r *reading) collect(c *study.Cell) error {
 	if !ok || c.Plan.Problem.Excluded {
 		return nil
 	}
+	// Note the cell's names, which must all be used, and its needs, since the study is scheduled by the largest.
 	r.names.Add(c)
 	if err := r.addNeeds(c); err != nil {
 		return err

@@ -22,6 +22,7 @@ import (
 func (sub *Submitter) TrustStudyFile(
 	ctx context.Context, s *record.Study, path string, wanted func(*simulator.Simulator) bool,
 ) (changed []string, _ error) {
+	// A study with a built-in or Go model has no simulator to allow.
 	if s.Simulator == nil && path == "" {
 		return nil, nil
 	}
@@ -38,7 +39,8 @@ func (sub *Submitter) TrustStudyFile(
 		return nil, nil
 	}
 	for _, m := range trusted {
-		// Damage is left to the start of the study, which mends it.
+		// Damage is left to the start of the study, which mends it. The simulator is to run with the versions of the
+		// packages that the stored study has.
 		if err := m.AdoptVersions(ctx, s); err != nil && !errors.Is(err, record.ErrDamaged) {
 			return nil, err
 		}

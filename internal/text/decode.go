@@ -31,7 +31,7 @@ func DecodeFrom(data []byte, from encoding.Encoding) []byte {
 }
 
 // Encoding returns the character encoding that browsers or IANA know by a name, such as "shift_jis", or
-// nil if there is none.
+// nil if there is none. It serves the key data.encoding.
 func Encoding(name string) encoding.Encoding {
 	// Browsers map some names to the "replacement" encoding, which discards the text. That counts as not found.
 	if found, err := htmlindex.Get(name); err == nil && found != encoding.Replacement {

@@ -42,7 +42,7 @@ def globals_reset(code: types.CodeType, may_run_code: Callable[[str], bool]) -> 
 
     It looks only at the function's start. That ends at the first branch or `try`, and at the first
     use of anything that may lead to other code of the user's, such as a global for which
-    `may_run_code` holds.
+    `may_run_code` holds. The values that these globals have now cannot affect the results.
     """
     read: set[str] = set()
     reset: set[str] = set()
@@ -60,7 +60,10 @@ def globals_reset(code: types.CodeType, may_run_code: Callable[[str], bool]) -> 
 
 
 def patterns_in(code: types.CodeType) -> Iterator[str]:
-    """The texts that some code gives to the function glob as they stand: glob.glob("*.csv")."""
+    """The texts that some code gives to the function glob as they stand: glob.glob("*.csv").
+
+    The files that such a pattern matches may have to be sent with the function.
+    """
     steps = [step for step in steps_of(code) if step.opname != "PUSH_NULL"]
     # A path has a method of that name too, whose patterns do not start from the working folder. So
     # a call counts only if it begins by loading a global that is called glob or iglob.

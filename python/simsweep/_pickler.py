@@ -81,13 +81,17 @@ class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     def __init__(self, file: io.BytesIO) -> None:
         super().__init__(file, protocol=PROTOCOL)
         # These are by id: that of a module's globals, a class, a closure's cell and any object.
+        # _reach.py makes steps of the members and the submodules, and fills in the substitutes,
+        # such as a new lock for a lock.
         self.namespaces: dict[int, Namespace] = {}
         self.members: dict[int, list[Member]] = {}
         self.cells: dict[int, Any] = {}
         self.substitutes: dict[int, Reduction] = {}  # for the object's own reduction
         self.submodules: dict[str, types.ModuleType] = {}  # such as scipy.stats, to be imported
         self.definitions: dict[int, tuple[Any, Any]] = {}  # each with its reduction, by its id
+        # A module goes by value if its live variables are sent, and not just its name.
         self.goes_by_value = functools.lru_cache(None)(_modules.goes_by_value)
+        # Such an object is sent as its module and its name there, and is looked up on arrival.
         self.singletons = {
             id(value): (module, name)
             for module in MODULES_WITH_SINGLETONS
@@ -130,6 +134,7 @@ class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
                 return without_mark(self.dispatch_table[kind](value))
         if kind is typing.NewType and not self.goes_by_name(value):
             return kind, (value.__name__, value.__supertype__)
+        # A generator without a seed has another state in each process, so only its type is sent.
         if is_unseeded(value):
             return _loader.unseeded_generator, (kind.__name__,)
         if kind is io.TextIOWrapper and value not in (sys.stdout, sys.stderr):

@@ -88,6 +88,7 @@ func expand(scores, conditions []float64, takesProducts bool) []float64 {
 	return features
 }
 
+// subtract takes centre off each of the rows, in place.
 func subtract(rows [][]float64, centre []float64) {
 	for _, row := range rows {
 		for k := range row {
@@ -109,6 +110,7 @@ func informative(features *mat.Dense, unknowns [][]float64) (projection *mat.Den
 			curved[i] = append(curved[i], v*v-1)
 		}
 	}
+	// Multiplying the features by white makes their columns orthonormal.
 	white, targets := whitening(features), orthonormal(curved)
 	if white == nil || targets == nil {
 		return nil, nil

@@ -35,7 +35,9 @@ type emulator struct {
 	shrinkages []float64
 }
 
-// emulate fits an emulator to some simulations. It returns nil if their outputs show nothing of the unknowns.
+// emulate fits an emulator to some simulations. It returns nil if their outputs show nothing of the unknowns. The
+// design has the observed cases, in groups of like conditions. A simulation's Scores are the normal scores of its
+// unknowns, and its Inputs are the coordinates of θ that are not being calibrated.
 func (d *design) emulate(simulated []simulation) *emulator {
 	// The regression takes each unknown as its quantile of the prior, between 0 and 1.
 	shares, inputs := make([][]float64, len(simulated)), make([][]float64, len(simulated))
@@ -53,6 +55,7 @@ func (d *design) emulate(simulated []simulation) *emulator {
 		return nil
 	}
 	variates := product(features, projection)
+	// The overfit grows with the number of features for each simulation.
 	e := &emulator{
 		target:   product(matrixOf([][]float64{observed}), projection).RawRowView(0),
 		variates: rowsOf(variates), overfit: 1 + 2*float64(len(observed))/float64(len(simulated)),
@@ -70,6 +73,7 @@ func (d *design) emulate(simulated []simulation) *emulator {
 			residuals[i] = append(residuals[i], (v-e.means[i][k])/math.Sqrt(max(1-e.leverages[i], 0.01)))
 		}
 	}
+	// Fit how the noise changes with the unknowns, and standardise the residuals by that.
 	e.sds = fitSpreads(residuals, orthonormal(unknowns))
 	for i, row := range residuals {
 		for k := range row {

@@ -23,6 +23,8 @@ type loggedDay struct {
 }
 
 // loggedDays returns the days of which any part was recorded, in order. A day that has been left out is not among them.
+// A calendar lays the log out in bins of five minutes, dayBins to a day. For each bin, counts has its arrivals and
+// isLogged tells whether it counts as recorded.
 func (c *calendar) loggedDays() (days []loggedDay) {
 	for index := range len(c.counts) / dayBins {
 		if !slices.Contains(c.isLogged[index*dayBins:][:dayBins], true) {
@@ -82,7 +84,8 @@ func (c *calendar) dropDay(index int) (arrivals int) {
 	return arrivals
 }
 
-// closeDays takes some days for closed, and their arrivals for strays.
+// closeDays takes some days for closed, and their arrivals for strays. The calendar counts both, as it does holes and
+// slivers below, so that the user can be told what was left out.
 func (c *calendar) closeDays(days []loggedDay) {
 	for _, day := range days {
 		c.strays += c.dropDay(day.index)
@@ -160,6 +163,7 @@ func emptySpells(days []loggedDay) (spells [][]loggedDay) {
 	for i, day := range days {
 		counts[i] = day.arrivals
 	}
+	// eachLull visits each run of zeros.
 	eachLull(counts, func(from, to int) { spells = append(spells, days[from:to]) })
 	slices.SortStableFunc(spells, func(a, b []loggedDay) int { return len(b) - len(a) })
 	return spells
@@ -221,7 +225,8 @@ func (c *calendar) dropLongGaps(longestGap float64) {
 }
 
 // usualCounts returns the mean count in each bin of one day, from the result of [calendar.expected]. It gives them for
-// the whole day, and again with 0 in the bins that were not logged.
+// the whole day, and again with 0 in the bins that were not logged. The slice expected has the mean count in each bin
+// of a whole cycle or week.
 func (c *calendar) usualCounts(expected []float64, index int) (whole, logged []float64) {
 	whole = expected[index*dayBins%len(expected):][:dayBins]
 	logged = slices.Clone(whole)
@@ -324,7 +329,8 @@ func (c *calendar) wholeDays() [][]loggedDay {
 	return whole
 }
 
-// timesOn returns the times of a day's arrivals, in seconds from its beginning.
+// timesOn returns the times of a day's arrivals, in seconds from its beginning. The check of a fit counts them by the
+// hour, and a replay records them.
 func (c *calendar) timesOn(day loggedDay) []float64 {
 	first, _ := slices.BinarySearchFunc(c.times, day.index*dayBins, func(t float64, bin int) int {
 		return c.binOf(t) - bin

@@ -32,9 +32,12 @@ func (d *distribution) chanceToReach(theta []float64, v float64) float64 {
 // censored row the chance of reaching its value. A row that came under watch late is in the data only because it
 // reached its value at entry, so the chance of that is divided out.
 func (f *censoredFit) posteriorOf(d *distribution) *posterior {
+	// The fit has three samples: the exact values, the censored ones in bounds, and the values at entry in entries. A
+	// sample's plain is the tally of its values.
 	exact := f.data
 	if d.name == "exponential" { // Only the number of exact values and the total time under watch matter.
 		n := exact.plain.n
+		// The time that rows had spent before they came under watch does not count.
 		watched := exact.plain.sum() + f.bounds.plain.sum() - unwatchedAbove(0, pointsOf(f.entries, false))
 		return fitTally(exponential, &sample{plain: tally{n: n, mean: max(watched, 0) / n}})
 	}
@@ -58,6 +61,7 @@ func (f *censoredFit) posteriorOf(d *distribution) *posterior {
 	mode := s.climb()
 	// The grid is costly, so it is made only if the posterior is drawn from.
 	grid := sync.OnceValue(func() *planeGrid { return s.gridAround(mode) })
+	// With very few exact values, a few huge draws could decide a study's result. heavyTailed warns of that.
 	return &posterior{
 		best: s.theta(mode), logLikelihood: logLikelihood, heavyTailed: exact.plain.n <= veryFew,
 		draw: func(stream *random.Stream, theta []float64) { copy(theta, s.theta(grid().draw(stream))) },
@@ -101,6 +105,7 @@ func newSurface(d *distribution, exact *sample, logLikelihood func([]float64) fl
 		switch {
 		case p.Name == "size", p.Name == "shape" && exact.plain.n <= veryFew:
 			s.first[k] = min(s.first[k], largestFirst)
+		// A positive parameter is searched in its logarithm, and so cannot start at 0.
 		case p.Lower == 0 && !(s.first[k] > 0):
 			s.first[k] = 1
 		}

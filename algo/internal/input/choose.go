@@ -18,7 +18,8 @@ const fewestToChoose, mostToChoose = 6, 2000
 func choose(s *sample) (best *distribution, fitted *posterior) {
 	// The test's level is high, because a wrong family costs more than a needless bootstrap.
 	const level = 0.1
-	// Data of only 0 and 1 can be fitted as Bernoulli however short or constant it is.
+	// Data of only 0 and 1 can be fitted as Bernoulli however short or constant it is. The sample's plain is the tally
+	// of its values, and second is their sum of squared deviations.
 	showsNoShape := s.plain.n < fewestToChoose || s.plain.second == 0
 	if showsNoShape && !s.isBinary() || s.plain.n > mostToChoose {
 		return nil, nil
@@ -29,6 +30,7 @@ func choose(s *sample) (best *distribution, fitted *posterior) {
 		if !isCandidate(d, s) {
 			continue
 		}
+		// This is the family's posterior, whose best is the point estimate of the parameters.
 		p := d.fit(s)
 		score := d.logLikelihood(s, p.best) - complexity(d)
 		// A posterior is heavy-tailed if a few huge draws would decide a study's result; see examine.go.

@@ -61,6 +61,7 @@ func (l *cycleLearner) days() int {
 func (l *cycleLearner) unitSeconds() float64 { return part.UnitSeconds[l.Unit] }
 
 func (l *cycleLearner) columns() []part.Column {
+	// The one column has the times of the arrivals, as the local clock showed them. It may have blanks.
 	return []part.Column{{
 		Name: l.Columns[0], Optional: true, Unit: l.Unit, Times: true, TimeOfDay: l.TimeOfDay, Cycles: true,
 	}}
@@ -144,6 +145,7 @@ func (l *cycleLearner) logOf(column []float64) cycleLog {
 	return log
 }
 
+// summarise counts the arrivals by period. The periods get the length that fits the log best, by Akaike's criterion.
 func (l *cycleLearner) summarise(stats, rows []float64) []float64 {
 	c := l.logOf(rows).calendar
 	if c == nil {
@@ -161,6 +163,8 @@ func appendCounts(stats []float64, t *countTable) []float64 {
 	for period, p := range t.periods {
 		stats = append(stats, float64(t.dayStart+t.ends[period]), p.count, p.bins, float64(p.days))
 	}
+	// Each variance's values come from inverting a χ² statistic of how much the counts differ. The days' statistic
+	// allows for the estimated variance of the periods' factors.
 	return slices.Concat(stats, t.daysOfCycle(),
 		variances(t.dayStatistic(t.periodVariance()), t.dayFreedom()), variances(t.periodStatistic, t.periodFreedom()))
 }
@@ -207,6 +211,7 @@ func (f *cycleFit) count() (total int) {
 
 func (f *cycleFit) fit() fitted { return f }
 
+// dayStart is as in a [cycleForm].
 func (f *cycleFit) dayStart() int { return f.periods[len(f.periods)-1].end - f.learner.days()*dayBins }
 
 // relativeError returns a gamma factor with mean 1 and a variance. Without a stream it is 1.

@@ -60,6 +60,7 @@ type clock struct {
 func (c *cycleProcess) newClock(s *random.Stream) *clock {
 	k := &clock{cycleProcess: c}
 	k.factors.Open(random.NewKey(s.Uint64()))
+	// The clock enters the first period, and then passes over the time before the simulation's start.
 	k.advance()
 	skipped := c.starts
 	for skipped >= k.left {

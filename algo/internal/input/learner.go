@@ -64,6 +64,7 @@ type fitted interface {
 // bounds the shown coordinates, on which results are regressed to find their ranges.
 const mostDetails, mostDetailsInAll = 24, 72
 
+// hasDetails reports whether an input shows details: for its labels, or because one of its options does.
 func hasDetails(in part.Input) bool {
 	return in.Family == Categorical || slices.ContainsFunc(optionsOf(&in), func(o *option) bool { return o.hasDetails })
 }
@@ -123,6 +124,7 @@ func newBase(r recipe) learner {
 	case r.Family == Categorical:
 		return &categoricalLearner{recipe: r}
 	}
+	// The plain learner takes the observations to be independent. Its family is nil unless a parametric one is named.
 	plain := plainLearner{recipe: r, family: named(r.Family)}
 	for _, o := range optionsOf(&r.Input) {
 		if o.base != nil {
@@ -138,8 +140,9 @@ func summaryOf(l learner, rows []float64) summary {
 	return l.read(&numberReader{l.summarise(nil, rows)})
 }
 
-// rowsOf returns width consecutive columns of data, from the column first on. Each row of data has stride numbers.
-// If that is every column, the result is data itself and not a copy.
+// rowsOf returns width consecutive columns of data, from the column first on. Each row of data has stride numbers. If
+// that is every column, the result is data itself and not a copy. rowsOf serves to cut an input's own columns out of
+// the rows of all the inputs.
 func rowsOf(data []float64, stride, first, width int) []float64 {
 	if width == stride {
 		return data

@@ -61,7 +61,9 @@ func optionsOf(in *part.Input) (own []*option) {
 }
 
 // NeedsKeeping reports whether an input needs [Kept], because the sufficient statistics of [Independent] cannot serve.
-// Those serve only the [Families], and only with options that work on sums.
+// Those serve only the [Families], and only with options that work on sums. Kept keeps the rows themselves, while
+// Independent keeps only sums of them. An input with To is the time between two columns, and an unknown is a constant
+// that nobody measured.
 func NeedsKeeping(in part.Input) bool {
 	needsRows := func(o *option) bool { return !o.worksOnSums }
 	return Families[in.Family] == nil || in.To != "" || in.Unknown != nil ||
@@ -120,6 +122,7 @@ func basicsNeedFile(in *part.Input) string {
 		return "columns with gaps"
 	case in.Family == Categorical:
 		return "family: categorical"
+	// The input has a file, a sheet or a filter of its own.
 	case in.Source != part.Source{}:
 		return "file, sheet or where"
 	}

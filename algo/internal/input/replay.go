@@ -24,7 +24,8 @@ type replayLearner struct {
 	input part.Input
 }
 
-// formSize is that of the fit, and then the room for a [replayForm].
+// formSize is that of the fit, and then the room for a [replayForm]. That room was settled when the log was checked, by
+// [recording.room].
 func (l *replayLearner) formSize() int { return l.arrivalsLearner.formSize() + l.input.Arrivals.Room }
 
 func (l *replayLearner) replayForm(form []float64) replayForm {
@@ -48,6 +49,7 @@ func (l *replayLearner) at(shown, form []float64) part.Distribution {
 	return d
 }
 
+// summarise puts the recorded stretches, if there are enough, before the inner learner's summary.
 func (l *replayLearner) summarise(stats, rows []float64) []float64 {
 	if r := l.recording(rows); r != nil {
 		stats = r.appendTo(stats)
@@ -100,6 +102,7 @@ func (f *replayFit) set(s *random.Stream, shown, form []float64) {
 	}
 }
 
+// problem warns of a pool with few recorded stretches. The caller fills in the name, and ends with "add data".
 func (f *replayFit) problem(posterior bool) string {
 	const fewStretches = 5
 	if f.recording == nil {

@@ -34,6 +34,7 @@ var blocksOption = &option{
 		}
 		return AnyOrder
 	},
+	// The plain learner is the one that the input would have without the option. It takes rows to be independent.
 	base: func(plain plainLearner) learner {
 		if hasSegments(&plain.Input) {
 			return newSegmentsLearner(plain)
@@ -86,6 +87,7 @@ func (l *segmentsLearner) at(_, form []float64) part.Distribution {
 func (l *segmentsLearner) summarise(stats, rows []float64) []float64 {
 	values, width := observe(&l.Input, rows).values, l.Width()
 	count := len(values) / width
+	// Of the sample's tally of the first column, only the count of rows is used.
 	s := &sample{width: l.segmentSize(), plain: tally{n: float64(count)}}
 	if count < l.least() {
 		return s.appendTo(stats)
@@ -116,6 +118,7 @@ func (l *segmentsLearner) read(stats *numberReader) summary {
 func (l *segmentsLearner) examine(e *examination, rows []float64) []part.Profile {
 	profiles := l.plainLearner.examine(e, rows)
 	for i := range profiles {
+		// Segments need more observations than the plain learner has noted.
 		profiles[i].Needed = l.least()
 		profiles[i].Summary = fmt.Sprintf("in blocks of %d", l.Blocks)
 	}
@@ -134,6 +137,7 @@ func (f *segmentsFit) fit() fitted { return f }
 // disjointSegments returns how many segments the data has that do not overlap.
 func (f *segmentsFit) disjointSegments() float64 { return f.data.plain.n / float64(f.learner.Blocks) }
 
+// set draws the weights of a Bayesian bootstrap into the form's table, and writes that table's moments into shown.
 func (f *segmentsFit) set(s *random.Stream, shown, form []float64) {
 	// The variance of a mean under a Bayesian bootstrap of m segments is (m − 1)/(m + 1) times the right one.
 	// Counting two segments fewer makes up for that. Each of the overlapping segments then counts as this much.
@@ -162,6 +166,7 @@ func (f *segmentsFit) set(s *random.Stream, shown, form []float64) {
 	_, shown[2*width] = momentsOf(part.Distribution{Cumulative: cumulative, Values: means})
 }
 
+// problem warns of too few segments. The caller fills in the input's name, and ends the sentence with "add data".
 func (f *segmentsFit) problem(bool) string {
 	const fewSegments = 5
 	if f.disjointSegments() < fewSegments {

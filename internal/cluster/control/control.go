@@ -63,6 +63,7 @@ func (c *Controller) cluster() (_ client.Client, err error) {
 	c.dialing.Lock()
 	defer c.dialing.Unlock()
 	if c.temporal == nil {
+		// A command shows none of the SDK's log, and collects no metrics.
 		c.temporal, err = c.Temporal(slog.New(slog.DiscardHandler), nil)
 	}
 	return c.temporal, err
@@ -106,6 +107,7 @@ func (h noticeHandler) Handle(_ context.Context, r slog.Record) error {
 
 // localEngine returns an engine that computes in this process. It serves local runs, replays and the check of a fix.
 func (c *Controller) localEngine() *engine.Engine {
+	// The engine's ledger lends this machine to the simulations, and must have at least a core for each slot.
 	machine := c.Machine
 	machine.Has = capacity.Max(machine.Has, capacity.Amounts{capacity.Cores: int64(c.Slots)}) // It may be unset.
 	return &engine.Engine{
@@ -172,6 +174,7 @@ func (c *Controller) placeIfStopped(ctx context.Context, name string) (record.Pl
 	if err != nil {
 		return place, err
 	}
+	// judge works out from the lease, and from Temporal, whether anything still runs the study.
 	if state := c.judge(ctx, s, lease).State; state.Active() {
 		return place, fmt.Errorf("%s is %s; stop it first with submit cancel %[1]s", name, state)
 	}

@@ -26,6 +26,7 @@ func (c *Controller) succeed(
 		return nil, fmt.Errorf("%s is %s; to fix its simulator or to drop a swept value, "+
 			"first stop it with submit cancel %[1]s", stored.Name, state)
 	}
+	// The user's files may have become more private, and the study's permissions must follow.
 	if err := sub.restrict(stored, m); err != nil {
 		return nil, err
 	}
@@ -64,6 +65,7 @@ func (c *Controller) succeed(
 	started, err := c.startRunner(ctx, s, claim, sub)
 	// A large study takes long to remove, so that comes after the start. The runner removes anything that stays.
 	_ = h.retirement.ClearUp(ctx)
+	// If the runner could not start, endIfFailed records that as the end of the claim.
 	return started, endIfFailed(ctx, s.Folder, claim, err)
 }
 
@@ -97,6 +99,8 @@ func (c *Controller) checkFix(ctx context.Context, stored *record.Study, m *reco
 			recomputed++
 		}
 	}
+	// No result differs, and neither do the simulator's version, settings, files or packages. The command may only be
+	// being repeated, so the caller goes on as if there were no --fixed.
 	if recomputed == 0 && !sub.showsChange(stored) {
 		return errNothingFixed
 	}
@@ -127,6 +131,7 @@ func (h *handover) carryOut(ctx context.Context, lease record.Lease) (_ *record.
 	if err := h.carryRuns(ctx); err != nil {
 		return nil, claim, err
 	}
+	// The successor needs its own copy of any signed simulator that is sent to the workers.
 	if err := h.sub.saveSent(ctx, h.successor.Folder, h.manifest); err != nil {
 		return nil, claim, err
 	}
@@ -141,6 +146,7 @@ func (h *handover) carryOut(ctx context.Context, lease record.Lease) (_ *record.
 	if err != nil {
 		return nil, claim, err
 	}
+	// The successor's first claim follows number 0, and names the fleet that is to run it.
 	claim, err = h.successor.Take(ctx, 0, h.sub.fleet)
 	var s *record.Study
 	if err == nil {

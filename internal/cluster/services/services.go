@@ -47,7 +47,8 @@ type Settings struct {
 	location, address, cores string
 	has                      []string
 	temporal                 client.Options
-	probe                    probe
+	// probe caches the time on Temporal's clock, and whether Temporal has room for more polls; see probe.go.
+	probe probe
 }
 
 // Declare adds the settings' flags to a set. The flags do not take their defaults from the environment, because --help
@@ -115,7 +116,8 @@ func (s *Settings) Resolve() (err error) {
 	return nil
 }
 
-// Clustered reports whether there is an address for Temporal.
+// Clustered reports whether there is an address for Temporal. If so, studies run on a cluster's workers, and otherwise
+// in this process.
 func (s *Settings) Clustered() bool { return s.temporal.HostPort != "" }
 
 // Namespace returns Temporal's namespace.
@@ -149,6 +151,7 @@ func (s *Settings) Temporal(logger *slog.Logger, metrics client.MetricsHandler) 
 	// gRPC's own pauses between attempts to connect grow to two minutes. These notice sooner that Temporal is back.
 	retry.BaseDelay = 200 * time.Millisecond
 	retry.MaxDelay = 2 * time.Second
+	// This gives every request a deadline, so that one which gets no answer cannot hang its caller.
 	limits := &deadlines{service: "Temporal at " + options.HostPort}
 	options.ConnectionOptions.DialOptions = []grpc.DialOption{
 		grpc.WithConnectParams(grpc.ConnectParams{Backoff: retry, MinConnectTimeout: patience}),

@@ -74,7 +74,9 @@ func newSample(stored *record.Study, cell int) *sample {
 	return s
 }
 
-// add takes in one of the cell's runs.
+// add takes in one of the cell's runs. The holding has the run's record if it has ended, and otherwise only its saved
+// state. A failed run is only noted, since the caller then has the whole cell computed anew. So it does for a blank
+// run, if the simulator's failures count as missing outputs.
 func (s *sample) add(ctx context.Context, held record.Holding) error {
 	switch {
 	case held.Record == nil:
@@ -94,6 +96,7 @@ func (s *sample) add(ctx context.Context, held record.Holding) error {
 	return err
 }
 
+// addUnfinished takes in a run that has not ended. The counts of ended and unfinished runs go into the cell's verdict.
 func (s *sample) addUnfinished(replication int, state *run.Saved) {
 	if state.HasSimulated() {
 		s.unfinished++

@@ -60,6 +60,9 @@ func (s *Server) Serve() {
 // begin starts a call in the background, and returns the function that stops it.
 // Until the call replies, it sends signs of life often enough for the worker's patience.
 func (s *Server) begin(call *Call) (stop func()) {
+	// What the engine would tell its runner goes to the worker as messages: the blocks that it gives back, that its
+	// slice is overdue, and which run is computing. The last tells the worker whom to blame if this process dies.
+	// Crashes names the runs that have ended earlier children, and are to fail without being run.
 	ctx, stop := context.WithCancel(schedule.WithAttempt(context.Background(), schedule.Attempt{
 		Crashes: call.Crashes,
 		Release: func(blocks []int) { s.send(message{Release: blocks}) },
@@ -76,6 +79,7 @@ func (s *Server) begin(call *Call) (stop func()) {
 				s.send(message{Reply: reply})
 				return
 			case <-time.After(call.Patience / 5):
+				// An empty message is a sign of life.
 				s.send(message{})
 			}
 		}
@@ -83,6 +87,7 @@ func (s *Server) begin(call *Call) (stop func()) {
 	return stop
 }
 
+// do computes a task, which is either a batch or some blocks.
 func (s *Server) do(ctx context.Context, task schedule.Task) *Reply {
 	var reply Reply
 	var err error
@@ -92,6 +97,7 @@ func (s *Server) do(ctx context.Context, task schedule.Task) *Reply {
 		reply.Outcome, err = s.Advance(ctx, *task.Work)
 	}
 	reply.setError(err)
+	// The worker adds the work of this call to its own metrics.
 	reply.Counts = s.Meter.Drain()
 	return &reply
 }

@@ -14,6 +14,7 @@ import (
 // Run runs one claim on a study to its end, and records that ending in the store.
 // If ctx ends first, the study stops at a checkpoint and counts as cancelled.
 func Run(ctx context.Context, e *engine.Engine, job schedule.Job) schedule.Ending {
+	// A request to a service that stalls under this context is shown in the study's status.
 	ctx = e.ReportingStalls(ctx, job.Ref)
 	working, stop := context.WithCancel(ctx)
 	// Attend runs beside the work. It returns when the study should stop, and the work is then stopped.
@@ -27,6 +28,7 @@ func Run(ctx context.Context, e *engine.Engine, job schedule.Job) schedule.Endin
 	ending := <-attended
 	// Stopping Attend makes it report a cancellation, so the outcome of the work comes first.
 	if finished {
+		// The empty ending says that the study is done.
 		ending = schedule.Ending{}
 	} else if err != nil {
 		ending = schedule.Ending{Error: err.Error()}
@@ -56,6 +58,7 @@ func attend(ctx context.Context, e *engine.Engine, ref schedule.Ref) schedule.En
 func work(ctx context.Context, e *engine.Engine, job schedule.Job) (finished bool, err error) {
 	for {
 		finished, err = workRound(ctx, e, &job)
+		// Only a study with until has further rounds.
 		if !finished || !job.Rounds {
 			return finished, err
 		}
@@ -76,6 +79,7 @@ func work(ctx context.Context, e *engine.Engine, job schedule.Job) (finished boo
 // It updates the job with the measured time of a block, by which the next round sizes its own.
 func workRound(ctx context.Context, e *engine.Engine, job *schedule.Job) (finished bool, err error) {
 	for ctx.Err() == nil {
+		// An intake says how many stages the store has, and whether those are all. Only live data can be incomplete.
 		intake := schedule.Intake{Complete: true}
 		if job.Live {
 			intake, err = retry(ctx, func() (schedule.Intake, error) { return e.Ingest(ctx, *job) })
@@ -89,6 +93,7 @@ func workRound(ctx context.Context, e *engine.Engine, job *schedule.Job) (finish
 		}
 		// A local run is a single lane, so it takes every block. Its window is the most tasks that run at once.
 		window := min(e.SlotsFor(job.Class), job.Parallel)
+		// A stride of 1 skips no block. SlotsFor says how many simulations with the study's needs fit here at once.
 		queue := schedule.Queue{Job: *job, Next: job.First, Stride: 1, Window: window}
 		d := &schedule.Dispatcher{Queue: queue}
 		if err := drain(ctx, e, d); err != nil {

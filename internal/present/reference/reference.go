@@ -49,7 +49,7 @@ func Names(c *study.Catalog) (names []string) {
 	return names
 }
 
-// Index lists every block and part with its help.
+// Index lists every block and part with its help. "submit catalog" prints it, wrapped to the terminal's width.
 func Index(c *study.Catalog, width int) string {
 	var b strings.Builder
 	const indent = 24
@@ -100,6 +100,7 @@ func flatten(prefix string, keys []key.Key) (all []key.Key) {
 
 // kind describes the values that a key takes, as in "number, above 0, required".
 func kind(k *key.Key) string {
+	// A formula's Vars has one letter for each variable that it may use.
 	name := map[key.Kind]string{
 		key.Number: "number", key.Integer: "whole number", key.Bool: "true or false", key.Text: "text", key.Choice: key.Or(k.Choices),
 		key.Formula: "formula over " + strings.Join(strings.Split(k.Vars, ""), ", "), key.Duration: "duration", key.Numbers: "numbers",

@@ -35,6 +35,7 @@ type point struct {
 
 // add appends a point to the curve. The band has no width at a point whose interval cannot be drawn.
 func (c *curve) add(x float64, e stats.Interval) {
+	// A number can be drawn unless it is NaN, infinite or enormous. The plotting library may panic on those.
 	if !drawable(e.Low) || !drawable(e.High) {
 		e.Low, e.High = e.Mean, e.Mean
 	}
@@ -82,6 +83,7 @@ func (r *Report) addCurves(l curvePlot, curves []curve) *figure {
 		return nil
 	}
 	f := r.newFigure(l.name, l.title, l.caption, l.x, l.y)
+	// The caption says how many points were left out, and why.
 	f.noteOmitted(lacking, "point", "with no result")
 	f.noteOmitted(plunged, "point", "at or very near 0")
 	for i, c := range curves {
@@ -110,6 +112,7 @@ func (r *Report) addCurves(l curvePlot, curves []curve) *figure {
 		dashes := [][]vg.Length{nil, {5, 2}, {1.5, 1.5}}
 		style := draw.LineStyle{Color: colour, Width: 1.4, Dashes: dashes[i%len(dashes)]}
 		line := &plotter.Line{XYs: mean, LineStyle: style}
+		// The band has the line's colour, with an opacity of 40 out of 255.
 		f.Add(&plotter.Polygon{XYs: []plotter.XYs{append(low, high...)}, Color: faint(colour, 40)}, line)
 		const mostDots = 40
 		if l.dots && len(mean) <= mostDots {

@@ -15,13 +15,16 @@ import (
 
 // Style is the style sheet of the content.
 //
+// Package ui serves it too, for the live pages that show the same content.
+//
 //go:embed style.css
 var Style string
 
 //go:embed *.html
 var sources embed.FS
 
-// The templates are parsed on first use, so that commands which make no report do not pay for that.
+// The templates are parsed on first use, so that commands which make no report do not pay for that. The nil gives them
+// no functions beyond the standard ones of [ParseTemplates].
 var templates = sync.OnceValue(func() *template.Template { return ParseTemplates(sources, nil) })
 
 // A picture is a figure that has been rendered for the template.
@@ -53,6 +56,7 @@ func (r *Report) draw() (pictures []picture, _ error) {
 // WriteHTML writes the report as a page that has no script, and refers to nothing outside itself.
 // The page carries a checksum, by which [IsReport] can tell that nobody has edited it.
 func (r *Report) WriteHTML(w io.Writer) error {
+	// A file has no controls, so it gets the empty view, which sorts and filters nothing.
 	content, err := r.content(View{}, false)
 	if err != nil {
 		return err
@@ -78,6 +82,9 @@ func (r *Report) content(v View, isServed bool) (template.HTML, error) {
 	if err != nil {
 		return "", err
 	}
+	// Cells are those that the view shows, and passing counts all that pass its filter. Among the template's other
+	// values, Left counts the runs that have not ended, and Influences is the table of which swept keys matter.
+	// Unplotted says what has no plot, Facts is the study's provenance, and Source is the study's own file.
 	cells, passing := r.cellsIn(v)
 	var b strings.Builder
 	err = templates().ExecuteTemplate(&b, "content.html", map[string]any{

@@ -40,7 +40,8 @@ func New(ctx context.Context, status control.Status) (r *Report, err error) {
 	// study as it finished before. The plots must show the same results.
 	r.status.Study = r.summary.Study
 
-	// Each of these calls adds its figures only if they apply to the study. The page shows them in this order.
+	// Each of these calls adds its figures only if they apply to the study. The page shows them in this order. The
+	// front is the Pareto front of a trade-off, and the lists are the decision's variables that are lists.
 	r.addCalibration()
 	r.addFront()
 	if err := r.addSeries(ctx); err != nil {
@@ -53,6 +54,8 @@ func New(ctx context.Context, status control.Status) (r *Report, err error) {
 	} else {
 		r.addSweeps()
 	}
+	// The comparison shows each cell's difference from the best. The rounds show where a study with until spent its
+	// runs, and the risks show each cell's mean against its risk.
 	r.addLimitsByCell()
 	r.addComparison()
 	r.addTipping()
@@ -81,6 +84,7 @@ func (r *Report) WritePlots(dir string) error {
 	for _, f := range r.figures {
 		for _, format := range []string{"svg", "png", "pdf"} {
 			path := filepath.Join(dir, f.name+"."+format)
+			// isPlot recognises a file that simsweep has written as a plot.
 			err := userfile.CheckOurs(path, isPlot)
 			if err == nil {
 				files[path], err = f.render(format)

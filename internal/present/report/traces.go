@@ -29,6 +29,7 @@ func (r *Report) addTraces(ctx context.Context) error {
 	if r.onlySimulates { // A single simulation has no steps.
 		return nil
 	}
+	// If a study has too many cells, the best and an even spread are shown, and the note says so in the caption.
 	cells, note := r.pickCells(mostCurves)
 
 	// tallies[cell][moment][column] accumulates one column of the trace over the cell's runs.
@@ -56,7 +57,8 @@ func (r *Report) addTraces(ctx context.Context) error {
 		return err
 	}
 
-	// against plots a column against "step" or "stage", if the trace has that column.
+	// against plots a column against "step" or "stage", if the trace has that column. With logY, the vertical axis may
+	// be logarithmic.
 	against := func(axis, column, title string, logY bool) {
 		c := slices.Index(s.Trace, column)
 		if c < 0 {

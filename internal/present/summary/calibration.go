@@ -22,6 +22,7 @@ func percentileWords(at analysis.Percentiles) string {
 	if at[2] <= at[0] {
 		return strconv.FormatFloat(at[1], 'g', 5, 64)
 	}
+	// All three are rounded to the second significant digit of the interval's width.
 	write := toPrecisionOf(analysis.Range{Low: at[0], High: at[2]})
 	return fmt.Sprintf("%s (%s to %s)", write(at[1]), write(at[0]), write(at[2]))
 }
@@ -65,6 +66,7 @@ func (s *Summary) foundWords(cell int) string {
 
 // calibratedSentences say what the observations show of the unknowns, and whether the model could have given them.
 func (s *Summary) calibratedSentences() (sentences []string) {
+	// The examples are the few cells that the analysis has picked for the answer to quote.
 	for _, cell := range s.Answer.Examples {
 		// This is the p-value of the test that the calibrated model could have given the observations.
 		p := s.Mean(cell, "fit_p_value").Mean
@@ -85,6 +87,7 @@ func (s *Summary) calibratedSentences() (sentences []string) {
 		}
 		sentences = append(sentences, capitalised(sentence)+".")
 	}
+	// This holds if some of a cell's posterior draws lie where the simulator gives no number.
 	takesInFailures := func(cell int) bool {
 		found := s.Cells[cell].Calibration
 		return found != nil && found.TakesInFailures
@@ -112,6 +115,7 @@ func (s *Summary) calibratedAdvice() []string {
 // a place in a narrow terminal; see columns.go.
 func (t *table) addCalibration() {
 	for k, unknown := range t.Unknowns() {
+		// The false makes it a column of text, which is aligned on the left. Earlier unknowns get a higher priority.
 		t.add(unknown, false, variableWorth-k, func(i int) string { return t.learntWords(i, unknown) })
 	}
 	if t.Study.Has("fit_p_value") {

@@ -35,6 +35,7 @@ func countWords(p *part.Profile) string {
 		noun = "gap"
 	}
 	parts := []string{text.Count(p.Count, noun), text.Count(p.Blanks, "blank")}
+	// A censored observation is known only to be at least its value.
 	if p.Censored > 0 {
 		parts = append(parts, text.Count(p.Censored, "")+" censored")
 	}
@@ -56,6 +57,7 @@ func valueRangeWords(p *part.Profile) string {
 		return strings.TrimSpace(fmt.Sprintf("min %.6g, mean %.6g, max %.6g %s", p.Min, p.Mean, p.Max, p.Unit))
 	}
 	var shares []string
+	// The labels come with the commonest first, and Observed counts the rows of each.
 	for k, label := range p.Labels[:min(len(p.Labels), mostNamed)] {
 		shares = append(shares, fmt.Sprintf("%s %.3g%%", text.Clip(label, 40), 100*float64(p.Observed[k])/float64(p.Count)))
 	}

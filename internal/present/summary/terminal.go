@@ -23,12 +23,14 @@ func (s *Summary) Text(width int, colour bool) string {
 	if answer := s.AnswerText(); answer != "" {
 		b.WriteString(text.Wrap(answer, width, "") + "\n")
 	}
+	// If there are more cells, these are the best, or an even spread where the cells are not ranked.
 	cells := s.Shown(mostRows)
 	columns := s.Columns(cells)
 	for i := range columns {
 		columns[i].align()
 	}
 	columns, dropped := fit(columns, width)
+	// The note below the table also names the outputs and the parts of the decision that never had a column here.
 	dropped = append(dropped, s.untabled()...)
 	for row := -1; row < len(cells); row++ { // Row −1 has the titles.
 		var parts []string
@@ -141,6 +143,7 @@ func fit(columns []Column, width int) (_ []Column, dropped []string) {
 			for i, t := range c.Texts {
 				c.Texts[i] = runewidth.Truncate(t, labelWidth-1, "…")
 			}
+		// An essential column is never dropped. If only those remain, the caller cuts the lines short.
 		case columns[least].Worth < essential:
 			dropped = append(dropped, columns[least].Title)
 			columns = slices.Delete(columns, least, least+1)

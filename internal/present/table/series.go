@@ -36,11 +36,14 @@ func seriesOf(ctx context.Context, s *record.Study) ([]record.Field, rowSource, 
 	labels := slices.DeleteFunc(s.LabelFields(), func(label record.Field) bool {
 		return slices.ContainsFunc(own, func(f record.Field) bool { return f.Name == label.Name })
 	})
+	// The second result is the source of the rows, which the writer of the table calls with its own visit.
 	return append(labels, own...), func(visit func(*record.Rows) error) error {
 		var failure error // EachCurve cannot be stopped, so the curves after a failed write are passed over.
 		err := result.EachCurve(ctx, func(next *analysis.Curve) {
 			curve = next
 			if failure == nil {
+				// The fields take their values from the curve, so the replications serve only to give the number of
+				// rows.
 				failure = visit(&record.Rows{Cell: curve.Cell, Replication: make([]int, len(curve.Means))})
 			}
 		})

@@ -15,7 +15,8 @@ import (
 // the objectives in place of the model's own values, and deals with those that are missing or infinite.
 
 // takeAllObjectives is [Job.takeObjectives] for a call and its shifted calls. It charges any further simulations to
-// their shard.
+// their shard. The shifted calls are those of its finite differences. gather.go calls it before it adds a chunk to the
+// reply.
 func (j *Job) takeAllObjectives(ctx context.Context, shard int, call *part.Call, shifted []part.Call) error {
 	spent, err := j.takeObjectives(ctx, call)
 	if err != nil {
@@ -43,6 +44,7 @@ func (j *Job) takeObjectives(ctx context.Context, call *part.Call) (further int,
 		}
 		// A request that only tries out decisions must survive a bad one.
 		if !j.Request.Probes {
+			// This passes only a missing objective that the study has said to skip.
 			if err := measure.CheckObjective(problem, call.Values[i]); err != nil {
 				return 0, j.locate(call, &part.Failure{Seed: call.Seed(i), Err: err})
 			}
@@ -88,6 +90,7 @@ func (j *Job) replaceMissing(ctx context.Context, call *part.Call, i int) (attem
 		}}
 		// The call's own simulations have the children of its key from 0 up, so the negative ones are free.
 		again[0].Open(call.Key.Child(-attempt).Child(call.First+i), 0)
+		// The origin is the simulation's place in its run, by which its log is named.
 		again[0].Origin = call.Origin
 		again[0].Origin.Simulation += i
 		if _, err := j.simulate(ctx, again); err != nil {

@@ -13,7 +13,8 @@ import (
 type Progress struct {
 	Filled int       // shards
 	Reply  []float64 // their entries in the reply
-	// Outputs and Extras give the layout of an entry, as in [part.Reply].
+	// Outputs and Extras give the layout of an entry, as in [part.Reply]. They count the measures and the further
+	// numbers that each entry has.
 	Outputs, Extras int
 	Series          []float64 // that those shards have kept; see appendSeries
 }
@@ -40,7 +41,8 @@ func (j *Job) Resume(progress Progress) {
 	}
 }
 
-// SpentSoFar returns the simulations behind the shards that are filled.
+// SpentSoFar returns the simulations behind the shards that are filled. A run adds them to those of its finished steps,
+// to say how much work it has done.
 func (j *Job) SpentSoFar() int { return j.Spent(0, j.filled) }
 
 // Piece returns all that has been computed of shards lo to hi, for another process to [Job.Take]: their entries in

@@ -94,7 +94,8 @@ func (j *Job) simulateChunks(ctx context.Context, w *Workspace, n int) error {
 	shifted := 0
 	for i := range good {
 		// A model that has no gradients of its own says so by setting the call's to nil. Under Pathwise that is an
-		// error, and under IfGiven the gradient is 0. Otherwise finite differences take its place.
+		// error, and under IfGiven the gradient is 0. Otherwise finite differences take its place. Slopes is 0 unless
+		// the request asks for gradients.
 		lacksGradients := j.Reply.Slopes > 0 && w.calls[i].Gradients == nil
 		if !lacksGradients {
 			continue
@@ -117,6 +118,7 @@ func (j *Job) simulateChunks(ctx context.Context, w *Workspace, n int) error {
 	}
 
 	for i := range good {
+		// Only now is a chunk complete, and can be added to its shard's entry in the reply.
 		if err := j.gather(ctx, w, &w.chunks[i], &w.calls[i]); err != nil {
 			return err
 		}
@@ -135,6 +137,7 @@ func (w *Workspace) chunkOfShifted(call int) int {
 
 // simulate makes some calls of the model in order, until one fails. It returns how many succeeded.
 func (j *Job) simulate(ctx context.Context, calls []part.Call) (good int, err error) {
+	// A call's memory is reused, so a series that the model leaves out would otherwise seem to be the last call's.
 	if series := j.cell.Problem.Model.Series; series != nil {
 		for i := range calls {
 			clearSeries(&calls[i], len(series))

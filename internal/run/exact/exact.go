@@ -36,6 +36,7 @@ func Of(cell *setup.Cell) *Solution {
 	default:
 		return nil
 	}
+	// The optimum is given only for a study that minimises over a plain region, with no limits on outputs.
 	if problem.Region.Sign > 0 && problem.Region.IsPlain() && problem.Limits == nil {
 		s.Optimum = sync.OnceValues(func() ([]float64, float64) {
 			x := minimiser(problem, s.Value)
@@ -48,6 +49,8 @@ func Of(cell *setup.Cell) *Solution {
 // IsRisk reports whether the method's own risk over θ has a closed form. It does for a model that is linear in θ,
 // under a normal belief, since the mean cost is then normal too.
 func IsRisk(cell *setup.Cell) bool {
+	// Only a model that is linear in θ has a NormalMean, and only a normal belief has a Mean. A risk of the outcome is
+	// over single simulations, and has no such form.
 	return cell.Problem.Model.NormalMean != nil && cell.Belief.Mean != nil && !cell.Method.Risk.OfOutcome
 }
 
@@ -64,6 +67,7 @@ func risk(cell *setup.Cell, oracle part.Oracle, x []float64) float64 {
 	}
 	// A risk is of a cost, so the value of a study that maximises is negated there and back.
 	sign := cell.Problem.Region.Sign
+	// OfNormal gives the method's risk measure of a normal cost, from its mean and standard deviation.
 	return sign * cell.Method.Objective.OfNormal(sign*mean, math.Sqrt(variance))
 }
 

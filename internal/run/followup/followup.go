@@ -54,7 +54,8 @@ type Description struct {
 
 // A Subject is the run that is being followed up.
 type Subject struct {
-	Cell        *setup.Cell
+	Cell *setup.Cell
+	// Ranges finds the cell's ranges, by regressing results on the draws of θ.
 	Ranges      *ranges.Finder
 	Replication int
 	Stage       int       // the last stage of data
@@ -91,7 +92,8 @@ func Next(done FollowUp, s *Subject) FollowUp {
 	return nil
 }
 
-// WithID returns the follow-up that has an ID, or nil.
+// WithID returns the follow-up that has an ID, or nil. A restored run finds by it the follow-up that its checkpoint was
+// in.
 func WithID(id int) FollowUp {
 	for _, f := range all {
 		if f.Describe().ID == id {

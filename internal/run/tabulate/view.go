@@ -88,6 +88,7 @@ func (v *View) Refresh(run RunState) {
 		v.refreshBelief()
 	}
 	v.refreshResult()
+	// Only a built-in model with a closed form has a solution.
 	if v.layout.solution != nil {
 		v.refreshTruth()
 	}
@@ -104,6 +105,8 @@ func (v *View) AppendTraceRow(trace []float64) []float64 { return v.appendRow(tr
 func (v *View) appendRow(row []float64, fields []field) []float64 {
 	for i := range fields {
 		f := &fields[i]
+		// A field is one column. Its kind is an entry of [Columns], and its index says which of that entry's numbers it
+		// is.
 		row = append(row, f.tidy(f.kind.value(v, f.index)))
 	}
 	return row
@@ -134,6 +137,8 @@ func (v *View) refreshResult() {
 		Measures: v.run.Findings.Score.Measures,
 	}
 	v.run.Method.Report(result)
+	// The study maximises, so the method has been minimising the negative. Common is a value too: that of the decision
+	// on random numbers which all replications share.
 	if v.layout.cell.Problem.Region.Sign < 0 {
 		result.Value = -result.Value
 		result.Common = -result.Common
@@ -205,6 +210,7 @@ func (v *View) refreshRegressors() {
 	v.regressors = problem.Model.AppendRegressors(v.regressors, v.theta)
 }
 
+// From here on, the methods give the entries of columns.go their values.
 func (v *View) regressor(k int) float64 { return itemOrNaN(v.regressors, k) }
 
 func (v *View) varianceShare(input int) float64 {

@@ -25,6 +25,7 @@ type Recorded struct {
 
 // RecordedIn returns the simulations of a stored study's baseline, each with a newly built cell that is ready to
 // simulate. It leaves out any to which this release would give other arguments, as after a revision of an input model.
+// A worker's gate repeats these simulations, and so does a submission that goes on with the study.
 func RecordedIn(stored *record.Manifest, parsed *study.Study) iter.Seq[Recorded] {
 	// A cell gets a new ID when its budget is raised, and the baseline may still have an earlier one.
 	indices := map[string]int{} // of the cells, by every ID that they have had
@@ -41,9 +42,11 @@ func RecordedIn(stored *record.Manifest, parsed *study.Study) iter.Seq[Recorded]
 				continue
 			}
 			c, err := parsed.Cell(index)
+			// A cell is external if a user's simulator makes its simulations, in another process.
 			if err != nil || !probe.IsExternal(c) || !takesSameArguments(c, stored.Cells[index].Revisions, s) {
 				continue
 			}
+			// The target pairs the cell with its program. It is set up as for a run, with the study's files and trial.
 			t := probe.TargetOf(c)
 			t.Client.Expect(stored.Simulator.Files)
 			t.Client.Adopt(stored.Simulator.Trial)

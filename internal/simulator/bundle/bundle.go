@@ -41,7 +41,8 @@ type Subject struct {
 	Document json.RawMessage
 	// Files has the identity of each of the simulator's files (see [Identify]), by its path from the
 	// study file's folder.
-	// An entry whose path ends in a slash stands for no file, and is not sent.
+	// An entry whose path ends in a slash stands for no file, and is not sent. Such an entry marks, for example, a file
+	// that is withheld.
 	Files map[string]string
 }
 
@@ -192,7 +193,8 @@ type Bundle struct {
 // that text, so that it need not fetch them for each task.
 func (b *Bundle) ID() string { return b.id }
 
-// Open checks that a stored envelope was signed with a trusted key, and that its statement is about the given study.
+// Open checks that a stored envelope was signed with a trusted key, and that its statement is about the given study. A
+// Trust names the operator's file of public keys; see keys.go.
 func (t Trust) Open(signed []byte, subject Subject) (*Bundle, error) {
 	var e envelope
 	if json.Unmarshal(signed, &e) != nil {

@@ -17,7 +17,9 @@ import (
 // a secret. But a folder or a pattern sweeps up files that its author may not have thought of. So those leave out
 // whatever is hidden, secret or generated.
 
-// IsListed reports whether any entry of model.files matches a file, or a folder that the file is in.
+// IsListed reports whether any entry of model.files matches a file, or a folder that the file is in. Package program
+// tells by it the files that the user has listed from those that were only found. For example, only listed files go
+// into a plain program's folder.
 func IsListed(entries []string, file string) bool {
 	for ; file != path.Dir(file); file = path.Dir(file) {
 		for _, entry := range entries {
@@ -31,7 +33,8 @@ func IsListed(entries []string, file string) bool {
 	return false
 }
 
-// addListed adds the files of one entry of model.files, and returns their names.
+// addListed adds the files of one entry of model.files, and returns their names. A finder collects the files of one
+// simulator, from f.dir, the study file's folder.
 func (f *finder) addListed(entry string) (names []string, _ error) {
 	named := paths.Within(f.dir, entry)
 	if reason := secret.InFile(named); reason != "" {
@@ -55,6 +58,7 @@ func (f *finder) addListed(entry string) (names []string, _ error) {
 				}
 			}
 			file = filepath.ToSlash(file)
+			// This also adds what a Python or R file loads from its own folder. A secret is only noted in f.secrets.
 			f.add(file, []string{path.Dir(file)})
 			if f.secrets[file] == "" {
 				names = append(names, file)
@@ -118,6 +122,7 @@ func (f *finder) isGenerated(dir string) bool {
 	if name := filepath.Base(dir); name == "__pycache__" || name == "simsweep-results" {
 		return true
 	}
+	// f.store describes the folder that the studies are stored in, if there is one.
 	if f.store == nil {
 		return false
 	}

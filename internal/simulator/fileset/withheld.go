@@ -16,13 +16,15 @@ import (
 // withheldMark takes the place of a withheld file's digest. Its key is the file's path with a slash after it.
 const withheldMark = "withheld"
 
-// Withhold marks a file as withheld among the digests of a study's files.
+// Withhold marks a file as withheld among the digests of a study's files. The slash marks an entry that stands for no
+// file, and so keeps the file out of the bundle that is sent.
 func Withhold(digests map[string]string, file string) {
 	delete(digests, file)
 	digests[file+"/"] = withheldMark
 }
 
-// Withheld returns the sorted paths of the files that are marked as withheld among a study's digests.
+// Withheld returns the sorted paths of the files that are marked as withheld among a study's digests. A workspace gets
+// its placeholders from this list, and a study that is submitted again keeps the files withheld.
 func Withheld(digests map[string]string) (files []string) {
 	for _, key := range slices.Sorted(maps.Keys(digests)) {
 		if digests[key] == withheldMark {

@@ -54,7 +54,7 @@ func (l Launch) String() string {
 	return described
 }
 
-// FromStudy reads the launch of a study's model block.
+// FromStudy reads the launch of a study's model block. It leaves out Requirements, which the caller fills in.
 func FromStudy(s key.Settings) (Launch, error) {
 	var l Launch
 	for _, kind := range []Kind{Protocol, Python, R, Plain} {

@@ -6,7 +6,9 @@
 package overlay
 
 // A Mount makes the files of Lower appear in Upper, wherever Upper has nothing of the same name.
-// The kernel copies such a file into Upper before it is written, and never changes Lower.
+// The kernel copies such a file into Upper before it is written, and never changes Lower. A workspace uses it to show a
+// simulator one of the user's folders without copying that. Lower is then the user's folder, and Upper is the
+// workspace's own.
 type Mount struct {
 	Lower, Upper string
 	// Work is an empty folder for the kernel's own use, on the file system of Upper. It serves only one start.

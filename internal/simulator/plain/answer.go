@@ -22,10 +22,12 @@ import (
 // It may be a number or a JSON object. A file may also be a CSV table.
 func parseAnswer(answer []byte, file string) (fields []string, _ error) {
 	answer = bytes.TrimSpace(text.Decode(answer))
+	// Normalize accepts a number as any common simulator writes it. For anything else it gives NotANumber.
 	number := lenient.Normalize(string(answer))
 	var ok bool
 	switch {
 	case bytes.HasPrefix(answer, []byte("{")):
+		// Simulators write things that JSON lacks, such as NaN, and those are mended first.
 		fields, ok = jsonFields("", lenient.RepairJSON(answer))
 	case number != lenient.NotANumber:
 		// An empty word would be read as a missing number. But a program that gives nothing at all has failed.
@@ -83,6 +85,7 @@ func csvFields(content []byte) (fields []string, ok bool) {
 	reader := csv.NewReader(bytes.NewReader(content))
 	reader.TrimLeadingSpace = true
 	firstLine, _, _ := bytes.Cut(content, []byte("\n"))
+	// A first line with no comma may be separated by semicolons or tabs.
 	if other := bytes.IndexAny(firstLine, ";\t"); other >= 0 && !bytes.ContainsRune(firstLine, ',') {
 		reader.Comma = rune(firstLine[other])
 		reader.TrimLeadingSpace = false // Trimming would swallow an empty field between two tabs.

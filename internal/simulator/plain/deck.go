@@ -29,11 +29,15 @@ func (d Deck) has(file string) bool {
 	return slices.Contains(d.Files, file) || slices.ContainsFunc(d.Templates, isIt)
 }
 
-// layOutDeck puts the deck into the simulation's folder.
+// layOutDeck puts the deck into the simulation's folder. That folder is the workspace's Scratch. Values fill the
+// templates' placeholders, and script collects those that a shell script is given, so that the shell cannot read them
+// as code.
 func (s Simulation) layOutDeck(
 	ctx context.Context, w *workspace.Workspace, values map[string]json.RawMessage, script *shellScript,
 ) error {
 	for _, file := range s.Deck.Files {
+		// Each file comes from the workspace's copy, and never from the user's own folder. NoRoom blames a failure on
+		// this machine, so that it fails no run.
 		if err := place(ctx, w.CopyOf(paths.Within(s.UsersDir, file)), filepath.Join(w.Scratch(), file)); err != nil {
 			return fault.NoRoom(err)
 		}
@@ -94,6 +98,7 @@ func writeFile(path string, content []byte, mode fs.FileMode) error {
 
 // FitsFolder reports whether a file can have the same path from a simulation's folder as from the study file's.
 // The path may climb a little, as in ../models/diode.lib, because the simulation's folder lies deep in its workspace.
+// Only such a file can be part of a deck.
 func FitsFolder(file string) bool {
 	// These folders stand for the four levels that a path may climb.
 	const above = "1/2/3/4"

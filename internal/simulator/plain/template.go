@@ -112,7 +112,8 @@ func parsePlaceholder(inside string) (p templatePlaceholder, err error) {
 	return p, err
 }
 
-// Signature returns the names in the template's placeholders.
+// Signature returns the names in the template's placeholders. They are among the names that the simulator takes, as a
+// function's parameters are.
 func (t *Template) Signature() (names argument.Signature) {
 	for _, p := range t.placeholders {
 		names = append(names, p.name)
@@ -126,6 +127,7 @@ func (t *Template) Check(arguments *argument.Set) error {
 	supplied := append(arguments.Names(), argument.Seed)
 	for _, p := range t.placeholders {
 		if !slices.Contains(supplied, p.name) {
+			// The advice helps the user to find the name that was meant.
 			advice := t.Signature().AdviseOn(p.name, supplied)
 			return t.blame(p, fmt.Errorf("which is no variable, parameter or input of the study; %s", advice))
 		}
@@ -148,6 +150,8 @@ func (t *Template) fill(values map[string]json.RawMessage, script *shellScript) 
 		filled.WriteString(t.pieces[i])
 		word, err := p.format.apply(values[p.name])
 		if err == nil && script != nil {
+			// A shell must not read the value as code. How to keep it from that depends on the text before the
+			// placeholder.
 			word, err = script.protect(filled.String(), word)
 		}
 		if err == nil && t.encoding != nil {

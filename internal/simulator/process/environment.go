@@ -31,7 +31,7 @@ func InheritedEnvironment() []string {
 }
 
 // RepeatableDefaults returns the environment variables under which a simulation gives the same result in every
-// process, and keeps only one core busy.
+// process, and keeps only one core busy. Functions and plain programs are started with them.
 func RepeatableDefaults() []string {
 	return []string{
 		"PYTHONHASHSEED=0",          // The order of a set would otherwise differ from one process to the next.

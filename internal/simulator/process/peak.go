@@ -33,7 +33,8 @@ func (p *Peak) raise(bytes int64) {
 
 type peakKey struct{}
 
-// WithPeak returns a context under which any process that is awaited is measured into a peak.
+// WithPeak returns a context under which any process that is awaited is measured into a peak. Package program gives a
+// cell's peak to all that cell's simulations in this way.
 func WithPeak(ctx context.Context, peak *Peak) context.Context {
 	return context.WithValue(ctx, peakKey{}, peak)
 }
@@ -75,9 +76,11 @@ func (p *Process) measure(ctx context.Context) (stop func()) {
 		wasSlow := !timer.Stop()
 		close(stopped)
 		select {
+		// A process that has ended cannot be measured, but the system has reported its peak with its exit.
 		case <-p.exited:
 			peak.raise(proc.PeakMemoryAtExit(p.cmd.ProcessState))
 		default:
+			// Quick simulations never meet the timer, so one of them is measured at its end now and then.
 			if wasSlow || time.Since(p.peak.measured) > 10*firstPause {
 				peak.raise(proc.PeakMemory(pid))
 				p.peak.measured = time.Now()

@@ -36,6 +36,7 @@ type outcome struct {
 // runBatch does the first few tasks in a session. None counts if the session's files then turn out to be unsound.
 func (j *job) runBatch(ctx context.Context, s *session, tasks []task.Task, how manner) outcome {
 	var result outcome
+	// A plain program is started anew for each simulation, so its batch is a single task.
 	if j.kind() == launch.Plain {
 		if result.err = j.runPlainWithEnoughDraws(ctx, s, tasks[0]); result.err == nil {
 			result.done = 1
@@ -73,6 +74,7 @@ func (j *job) askProcess(ctx context.Context, s *session, tasks []task.Task, how
 	}
 	result.took = time.Since(began)
 	if result.err != nil {
+		// What the process has printed becomes the log of the task that failed.
 		j.noteLog(s.process)
 	}
 	s.batchSize = nextBatchSize(s.batchSize, result)
@@ -102,6 +104,9 @@ func (j *job) askRunner(ctx context.Context, s *session, tasks []task.Task, how 
 		}
 		s.lastClient = c
 	}
+	// In a trial, the marks also cover the language's global generators. For a new cell, the runner takes a thorough
+	// look at the function's state. An unguarded study in R was begun with the Mersenne Twister, whatever generator its
+	// model chose, and must go on with that.
 	batch := runner.Batch{
 		Arguments:    &c.Arguments,
 		Tasks:        tasks,
@@ -130,5 +135,6 @@ func (j *job) marksWanted(simulations int, how manner) int {
 		// every fork, but may be drawn from only on rare occasions.
 		return simulations
 	}
+	// A warm process gives marks only until the cell has been watched under enough seeds.
 	return j.client.Seeds.Wanted(simulations)
 }

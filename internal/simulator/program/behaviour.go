@@ -34,12 +34,14 @@ type behaviour struct {
 	// lastAudit is that of the last session which made way for its own check, or nil; see holding.go.
 	lastAudit atomic.Pointer[audit]
 
-	// plainTime is the nanoseconds that a plain program's simulations have taken.
+	// plainTime is the nanoseconds that a plain program's simulations have taken. draws.go sets the time that it may
+	// spend on checks by that.
 	plainTime atomic.Int64
 	// checkTime is the nanoseconds spent on doing simulations again: from a clean start, or with more draws.
 	checkTime atomic.Int64
 }
 
+// behaviourFor returns the behaviour of a client's version of the simulator, which starts out with nothing known.
 func (p *Program) behaviourFor(c *Client) *behaviour {
 	known, ok := p.behaviours.Load(c.version)
 	if !ok {
@@ -66,10 +68,12 @@ func (p *Program) SetStartsClean(c *Client, isOn bool) {
 // CannotFork reports whether each clean start is known to need a new process.
 func (p *Program) CannotFork(c *Client) bool { return p.behaviourFor(c).cannotFork.Load() }
 
-// ForbidForks gives each later clean start a new process.
+// ForbidForks gives each later clean start a new process. A trial calls it if forks turn out to be no clean start for
+// the function.
 func (p *Program) ForbidForks(c *Client) { p.behaviourFor(c).cannotFork.Store(true) }
 
 // CheckTime returns how long the program has spent on checks so far. That time says nothing of the simulator's speed.
+// So a trial takes it off the time that it has measured.
 func (p *Program) CheckTime(c *Client) time.Duration {
 	return time.Duration(p.behaviourFor(c).checkTime.Load())
 }

@@ -18,6 +18,8 @@ func (j *job) simulateClean(ctx context.Context, t task.Task, how manner) outcom
 	forked := how
 	forked.inFork = true
 	if b.forkWorks.Load() {
+		// A template is a session whose own process has never simulated. nextNeed passes that need on, unless the job
+		// has asked for a new process.
 		return j.simulateOne(ctx, t, j.nextNeed(templateSession), forked)
 	}
 
@@ -27,6 +29,7 @@ func (j *job) simulateClean(ctx context.Context, t task.Task, how manner) outcom
 	usual := max(time.Duration(j.client.trial.Seconds*float64(time.Second)), j.client.CallTime())
 	forked.timeout = min(j.timeout(), leastTimeout+slowdown*usual)
 	result := j.simulateOne(ctx, t, j.nextNeed(templateSession), forked)
+	// Only a crash, an exception or a timeout could be the fork's fault.
 	if !fault.Is[fault.Transient](result.err) || b.cannotFork.Load() {
 		if result.done > 0 {
 			b.forkWorks.Store(true)
@@ -52,6 +55,7 @@ func (j *job) simulateOne(ctx context.Context, t task.Task, meetsNeed need, how 
 		}
 		s.isTemplate = how.inFork
 		result = j.runBatch(ctx, s, []task.Task{t}, how)
+		// The audit needs to know what this simulation has changed of the function's state.
 		s.audit.worst = result.State // The session may go on as a warm one.
 	})
 	if err != nil {

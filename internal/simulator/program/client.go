@@ -35,13 +35,15 @@ type Settings struct {
 	OutputFile string
 	Patterns   []plain.Pattern
 	// Keep is model.keep.
-	Keep    []string
+	Keep []string
+	// Restart is model.restart: the files from which a stopped simulation goes on, and when they are stored.
 	Restart artifact.Restart
 	// Draws is how many values of each input a plain program gets. Unless StatesDraws is set, a trial may raise it.
 	Draws       int
 	StatesDraws bool
 	// Timeout is for one simulation. It is 0 for no limit.
 	Timeout time.Duration
+	// Retries is model.retries: how often a simulation that fails is tried again.
 	Retries int
 	// Needs is model.needs.
 	Needs capacity.Amounts
@@ -122,6 +124,7 @@ func (c *Client) FunctionKey() string {
 }
 
 // Expect gives the client the digests of its study's files. It is then served only by a program whose files match.
+// Expect also drops any gate, since [Client.SetGate] adds to the version and so must come afterwards.
 func (c *Client) Expect(digests map[string]string) {
 	c.files = digests
 	c.gate = nil
@@ -145,6 +148,7 @@ func (c *Client) CheckSignature(signature argument.Signature) error {
 		return err
 	}
 	if c.Launch.Kind == launch.R {
+		// R cannot hold every whole number that a study may give.
 		return c.Arguments.CheckIntegersForR()
 	}
 	return nil

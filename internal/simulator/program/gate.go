@@ -41,6 +41,7 @@ func (c *Client) SetGate(gate Gate, isShared bool) {
 func (p *Program) startRunner(
 	ctx context.Context, c *Client, w *workspace.Workspace, held *holding, start process.Starter,
 ) (*runner.Runner, error) {
+	// The interpreter is that of the study's own environment, if it has requirements. Entry locates the function.
 	setup := runner.Setup{
 		Launch: p.launch, Interpreter: p.inEnvironment(p.command), Entry: p.entry, UsersDir: p.dir,
 		Timeout: c.timeout(), Echo: p.host.Echo, Start: start,
@@ -49,6 +50,7 @@ func (p *Program) startRunner(
 	if observer := p.host.observer; observer.IsActive() {
 		log, err := observer.LogSettings(c.FunctionKey(), p.launch.Kind, w)
 		if err != nil {
+			// The log could not be made, so this machine has no room for the simulator's temporary files.
 			return nil, fault.NoRoom(err)
 		}
 		setup.Log = log
@@ -58,6 +60,7 @@ func (p *Program) startRunner(
 		return runner.Start(ctx, w, setup)
 	}
 
+	// The runner writes to this log where it has found each of the study's packages, for the gate to check.
 	logPath := filepath.Join(w.Path, "packages")
 	if packages := c.gate.Packages(); packages != nil {
 		setup.Log = &runner.LogSettings{Path: logPath, Packages: slices.Sorted(maps.Keys(packages))}
@@ -79,6 +82,8 @@ func (p *Program) passGate(ctx context.Context, c *Client, waiting *waitingSessi
 	if c.gate == nil {
 		return nil
 	}
+	// The gate may have to simulate, and the waiting session may hold the very room that this takes. So the session
+	// travels in the context, and can be ended to make way. The caller must then begin another; see holding.go.
 	err := c.gate.Admit(context.WithValue(ctx, waitingSessionKey{}, waiting), p, locations)
 	if err == nil && waiting.hasMadeWay {
 		return errMadeWay

@@ -35,6 +35,7 @@ type session struct {
 	// lastClient is the cell of the runner's latest batch. Its arguments are known to fit the function.
 	lastClient *Client
 
+	// audit decides which of the session's warm simulations are checked against a clean start.
 	audit       audit
 	clientsSeen map[*Client]bool // see hasWritten
 }
@@ -71,6 +72,7 @@ func (p *Program) withAnySession(ctx context.Context, c *Client, use func(*sessi
 		return err
 	}
 	defer p.endTurn()
+	// Callers only ask about the function's signature or its files, for which an idle session need not be replaced.
 	return p.lend(ctx, c, anySession, false, use)
 }
 
@@ -85,6 +87,7 @@ func (p *Program) lend(ctx context.Context, c *Client, meetsNeed need, replace b
 	suits := func(s *session) bool {
 		return s.program == p && s.version == c.version && maps.Equal(s.needs, c.Needs) && meetsNeed(s)
 	}
+	// From here the pool counts one more session as in use, until Put returns it or Forget writes it off.
 	s, found := sessions.Take(suits, sessionsPerSlot*p.host.slots)
 	// A process that has died while it was idle is replaced in silence, since no simulation is to blame.
 	if found && (replace || !s.isAlive()) {
@@ -102,6 +105,7 @@ func (p *Program) lend(ctx context.Context, c *Client, meetsNeed need, replace b
 		if s.isAlive() && !s.seemsToLeak() {
 			held := s.holding // Another goroutine may take the session as soon as it is back.
 			sessions.Put(s)
+			// Wake any who wait for memory or GPUs, since an idle session may be ended to make room.
 			held.offer()
 			return
 		}
@@ -114,6 +118,7 @@ func (p *Program) lend(ctx context.Context, c *Client, meetsNeed need, replace b
 
 // beginSession makes a workspace, and starts the simulator's process in it.
 func (p *Program) beginSession(ctx context.Context, c *Client, start process.Starter) (*session, error) {
+	// First make sure of the Python environment that the study's requirements ask for.
 	if err := p.Prepare(ctx, c); err != nil {
 		return nil, err
 	}
@@ -122,10 +127,12 @@ func (p *Program) beginSession(ctx context.Context, c *Client, start process.Sta
 		if err != nil {
 			return nil, err
 		}
+		// Echo is set for debugging. The user is then told where the workspace is, and it is left behind.
 		if p.host.Echo != nil {
 			p.showWorkspace(w)
 		}
 		s := &session{program: p, version: c.version, needs: c.Needs, workspace: w, batchSize: 1}
+		// The session takes what a simulation needs of the machine, and its environment names the GPUs that it got.
 		if s.holding, err = p.host.hold(ctx, c.Needs); err == nil {
 			w.Environment = append(p.host.environmentFor(c.Needs, s.holding), p.environmentVariables()...)
 			err = s.startProcess(ctx, c, start)
@@ -136,8 +143,9 @@ func (p *Program) beginSession(ctx context.Context, c *Client, start process.Sta
 			return s, nil
 		}
 		s.Retire()
-		// A function may need more files in order to load than its first workspace has. The next one has them.
-		// And a gate that has had to simulate remembers its verdict.
+		// A function may need more files in order to load than its first workspace has. The next one has them. And
+		// errMadeWay tells that the session was ended so that its gate had room to simulate. The gate remembers its
+		// verdict, so the next session will pass.
 		if !errors.Is(err, workspace.ErrOutgrown) && !errors.Is(err, errMadeWay) {
 			return nil, err
 		}

@@ -18,7 +18,8 @@ import (
 type Policy struct {
 	// Program is the path of the program or interpreter, for messages.
 	Program string
-	Stop    *StopWatcher
+	// Stop tells whether this process is being shut down; see stop.go.
+	Stop *StopWatcher
 
 	// persistent has the errors that came again after every pause, and in every new session. They are the model's own.
 	// A model that fails on one seed in ten would spend all its time on such retries, so these get quick ones only.
@@ -67,6 +68,8 @@ func (p *Policy) Prepare(ctx context.Context, tries *Tries, err error) error {
 	if p.prepareFreeRetry(ctx, tries, err) {
 		return nil
 	}
+	// A transient error is a crash, an exception or a timeout. A refusal is an orderly answer without values, which the
+	// program would give again. A workspace is spoiled if one of the study's files has changed or gone in it.
 	isTransient := fault.Is[fault.Transient](err)
 	isFromSimulator := isTransient || fault.Is[fault.Refusal](err)
 
@@ -92,6 +95,7 @@ func (p *Policy) Prepare(ctx context.Context, tries *Tries, err error) error {
 	if isOfMachine {
 		return fault.OfMachine(err)
 	}
+	// The error has outlasted the pauses and the new sessions, so it is remembered as the model's own.
 	if isTransient && tries.renews {
 		p.persistent.add(err)
 	}
@@ -108,6 +112,7 @@ func (p *Policy) prepareFreeRetry(ctx context.Context, tries *Tries, err error) 
 	}
 	hasFreeLeft := tries.free < mostFree
 	switch {
+	// The simulator says that it was asked to stop, as by a shutdown. That excuse ends once the error has counted.
 	case hasFreeLeft && signalled.MatchString(err.Error()) && !p.counted.has(err):
 		pause(ctx, pauses[0]) // Our own signal may come meanwhile.
 	case hasFreeLeft && fault.Is[fault.Spoiled](err):

@@ -53,7 +53,8 @@ func (w *Watch) Wanted(simulations int) int {
 	return min(simulations, Watched)
 }
 
-// Add takes in the marks of some simulations. If there are any, it returns what [Watch.Err] then would.
+// Add takes in the marks of some simulations. If there are any, it returns what [Watch.Err] then would. Package program
+// gives it the marks of each batch.
 func (w *Watch) Add(reports []Report) error {
 	if reports == nil {
 		return nil

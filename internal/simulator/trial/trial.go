@@ -83,6 +83,7 @@ func (t Trier) Try(ctx context.Context, cells []*study.Cell) (found Findings, _ 
 			break
 		}
 		target := targets[attempt%len(targets)]
+		// Each attempt is one simulation, on a seed of its own. A target is a cell with the program that simulates it.
 		sample, err := t.simulate(ctx, target, attempt, 1, program.Options{})
 		if err := t.endsTrial(ctx, err); err != nil {
 			return found, err
@@ -102,6 +103,7 @@ func (t Trier) Try(ctx context.Context, cells []*study.Cell) (found Findings, _ 
 		if isFirstSuccess := found.Outputs == nil; isFirstSuccess {
 			found.Gradients = sample.Gradients != nil
 			found.Seconds = sample.Took.Seconds()
+			// The first success is the base for the checks of repeats, draws and seeds, which examine makes.
 			first := success{target: target, seed: attempt, sample: sample}
 			if err := t.examine(ctx, targets, first, loadingTime, &found); err != nil {
 				return found, err
@@ -162,6 +164,7 @@ func (t Trier) endsTrial(ctx context.Context, err error) error {
 func (t Trier) simulate(
 	ctx context.Context, target probe.Target, seed, count int, options program.Options,
 ) (probe.Sample, error) {
+	// The simulation is given a likely value of θ.
 	given := target.Typical(seed)
 	call := target.NewCall(given, count)
 	notice := time.AfterFunc(time.Second, func() { t.Say("trying the simulator…") })
@@ -217,13 +220,15 @@ func hasNeededOutputs(c *study.Cell, shown []string) bool {
 }
 
 // quickCount returns how many simulations a call should have if its results are to be compared, given the time of one.
-// A single 0 or 1 would often agree by chance, so a quick simulator is asked for more.
+// A single 0 or 1 would often agree by chance, so a quick simulator is asked for more. The checks in repeats.go and
+// sent.go size their calls by it.
 func quickCount(simulationTime time.Duration) int {
 	const callTime, most = 100 * time.Millisecond, 50
 	return max(int(min(callTime/max(simulationTime, time.Nanosecond), most)), 1)
 }
 
-// describeDifference words the first output in which two samples differ, as "wait = 4.1" and "3.7".
+// describeDifference words the first output in which two samples differ, as "wait = 4.1" and "3.7". The checks in
+// repeats.go and sent.go quote the two when they tell the user that results disagree.
 func describeDifference(one, other probe.Sample) (inOne, inOther string) {
 	i, found := one.FirstDifference(other)
 	if !found { // They differ in their length, or in their gradients.

@@ -13,10 +13,12 @@ func ForTest(t testing.TB) *Cluster {
 	if testing.Short() {
 		t.Skip("it starts servers")
 	}
+	// The make target tools builds the servers.
 	bin, err := Build("tools")
 	if err != nil {
 		t.Fatal(err)
 	}
+	// The false says that the cluster is not for a person. It then has random ports, so that many can run at once.
 	c, err := New(bin, t.TempDir(), false)
 	if err != nil {
 		t.Fatal(err)

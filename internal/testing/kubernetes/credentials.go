@@ -28,6 +28,7 @@ const (
 	configFile      = "kubeconfig"
 )
 
+// commonName is the subject of the one certificate.
 const commonName = "control-plane"
 
 // writeCredentials writes one certificate, which is its own authority and serves
@@ -54,6 +55,8 @@ func writeCredentials(dir, token string) ([]byte, error) {
 		return nil, err
 	}
 	certificate := pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: signed})
+	// A line of the API server's file of tokens has the token, a user's name, that user's ID and a group. The group
+	// system:masters may do anything.
 	for name, content := range map[string][]byte{
 		authorityFile:   certificate,
 		certificateFile: certificate,
@@ -68,6 +71,7 @@ func writeCredentials(dir, token string) ([]byte, error) {
 	return certificate, nil
 }
 
+// kubeconfig is the format of the clients' settings. It takes the API server's URL, the authority's file and the token.
 const kubeconfig = `
 apiVersion: v1
 kind: Config

@@ -27,12 +27,15 @@ func Claim(
 	// "test" stands for the program's version. No cell gets any further check.
 	draft, err := plan.NewDraft(parsed, "test", func(*study.Cell) error { return nil })
 	Must(t, err)
+	// There is no stored study to go on from, so this gives the manifest of a new one.
 	manifest, _, err := draft.Over(nil, catalog)
 	Must(t, err)
 	place, err := record.At(store, parsed.Name)
 	Must(t, err)
+	// The study comes from none of a user's files, whose permissions its folder would have to follow.
 	folder, err := place.Begin(t.Context(), nil)
 	Must(t, err)
+	// This is the first claim, which follows number 0. It names no task queue, since the test's own process works.
 	claim, err := folder.Take(t.Context(), 0, "")
 	Must(t, err)
 	s, err := folder.Create(t.Context(), manifest)

@@ -23,6 +23,7 @@ import (
 // A History is what earlier replies have shown that bears on reading the next, or on the run's warnings.
 // Its slices are by limit, and are nil until they are first needed.
 type History struct {
+	// Skips tests whether the objective is skipped more often at some decisions than at others.
 	Skips SkipTest
 	// SawUndefined tells that some point's objective was infinite, or was missing although the study skips none.
 	SawUndefined bool
@@ -50,6 +51,7 @@ type Reply struct {
 
 func (r Reply) excessMeasure(limit int) int { return len(r.Problem.Model.Outputs) + limit }
 
+// objectiveMeasure is the last. The reply's Outputs counts all its measures, and not only the model's outputs.
 func (r Reply) objectiveMeasure() int { return r.Outputs - 1 }
 
 // output returns the statistics of a measure in one of the rows of point p.
@@ -84,6 +86,7 @@ func (r Reader) Read(reply Reply, riskMeasure part.Risk) *sample.Results {
 		Points: reply.Batch.Points, Scenarios: reply.Batch.Scenarios, Layout: reply.Layout,
 		Missing: r.History.missingResponses(reply),
 	}
+	// Missing tells, by point and response, where the reply has no usable result.
 	r.History.observeUndefined(reply, results.Missing)
 
 	// The sign turns an objective that is to be maximised into a cost.
@@ -91,6 +94,8 @@ func (r Reader) Read(reply Reply, riskMeasure part.Risk) *sample.Results {
 	costs := reply.finiteRows(reply.objectiveMeasure(), reply.Problem.Region.Sign, hasNoCost)
 	for p, estimate := range estimateRisks(reply, riskMeasure, costs) {
 		results.Values = append(results.Values, [][]float64{estimate.Units})
+		// Under a risk over θ, this is how far the estimate is thought to be too low, since the worst draws cannot be
+		// told exactly.
 		results.RankingBias = append(results.RankingBias, estimate.RankingBias)
 		if reply.Batch.Slopes {
 			results.Gradients = append(results.Gradients, r.gradients(reply, p, estimate.RowWeights))
@@ -101,6 +106,8 @@ func (r Reader) Read(reply Reply, riskMeasure part.Risk) *sample.Results {
 	for limit := range reply.Problem.Limits {
 		excesses := r.excessRows(reply, limit)
 		if assurance != nil {
+			// This changes the excesses in place, so that their mean estimates the quantile that the assurance asks
+			// for.
 			r.History.addPremium(assurance, limit, excesses)
 		}
 		for p, rows := range excesses {
@@ -196,6 +203,7 @@ func (r Reply) finiteRows(measure int, sign float64, isDiscarded func(p int) boo
 // what a run reports of its decision, so they have no stand-ins and no premium.
 func (r Reply) Measured(request *part.Request) []part.Measured {
 	if !r.Layout.Crossed {
+		// Each unit is then one row, so this averages all the rows, from row 0 on.
 		return r.Measure(request, 0, r.Layout.Units)
 	}
 	// A standard error needs independent rows, so the four rows of each crossed unit are first merged into one.

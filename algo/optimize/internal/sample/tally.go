@@ -65,5 +65,6 @@ func (t Tally) Variance() float64 { return t.Squares / max(t.N-1, 1) }
 func (t Tally) SE() float64 { return math.Sqrt(t.Variance() / t.Weight) }
 
 // SEWithOutlier returns about what the standard error would be if one more simulation had fallen the given distance
-// from the mean. It keeps a rare event that has not been seen yet from seeming impossible.
+// from the mean. It keeps a rare event that has not been seen yet from seeming impossible. Package feasibility uses it
+// to judge whether a limit holds.
 func (t Tally) SEWithOutlier(distance float64) float64 { return math.Hypot(t.SE(), distance/t.Weight) }

@@ -115,6 +115,7 @@ func (w window) fromCube(u []float64) []float64 {
 			point[i] = sp.Upper[i]
 		}
 	}
+	// The legal point should be near as the cube measures distance, and not in the user's units.
 	return sp.LegalOnScale(point, scale)
 }
 
@@ -167,7 +168,8 @@ func (w window) cover(observations []Observation) (hasGrown bool) {
 }
 
 // narrowAround closes the window in on a point, along each numeric coordinate in which the plausible winners take up
-// little room. It keeps enough of the observed points inside for the next fit.
+// little room. It keeps enough of the observed points inside for the next fit. A winner is the best candidate in one
+// draw from the posterior, so the winners show where the optimum may lie.
 func (w window) narrowAround(point []float64, winners, observed [][]float64) {
 	const (
 		roomForWinners = 8.0 // the window reaches this many times as far as the farthest winner

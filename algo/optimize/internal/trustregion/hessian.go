@@ -38,6 +38,7 @@ func (s *Search) LearnRotation(results *sample.Results) {
 func (s *Search) secondDifferences(results *sample.Results) secondDifferences {
 	moves := s.rotations.Moves
 	h := make(secondDifferences, len(moves))
+	// The merit of point p, in each unit. The batch begins with the region's centre x, at currentPoint.
 	merit := func(p int) []float64 { return results.Merits(p, s.MeritWeights()) }
 	pointOfMove := make([]int, len(moves)) // the index of the point x + mᵢ
 	// slopeChange returns (g(x + mᵢ) − g(x))·mⱼ, where g is the gradient.
@@ -68,6 +69,7 @@ func (s *Search) secondDifferences(results *sample.Results) secondDifferences {
 			}
 		}
 	}
+	// Without gradients, a cross term takes one more point, which only the chosen pairs of axes have.
 	for _, pair := range s.rotations.Pairs { // f(x + mᵢ + mⱼ) + f(x) − f(x + mᵢ) − f(x + mⱼ)
 		i, j := pair[0], pair[1]
 		h[i][j] = vector.Sub(
@@ -107,6 +109,7 @@ func (s *Search) curvatureRoots(h secondDifferences, threshold float64) []float6
 }
 
 // localLengthOfMove returns how many radii the rotation's move along axis i goes. It is negative for a backward move.
+// The frame is the region's axes and radii, and turns a move into local coordinates.
 func (s *Search) localLengthOfMove(i int) float64 { return s.frame.local(s.rotations.Moves[i])[i] }
 
 // eigenOfCorrelations returns the eigensystem of the Hessian after it is scaled to a unit diagonal, as a covariance
@@ -159,6 +162,7 @@ func (s *Search) rotate(roots, eigenvalues []float64, eigenvectors [][]float64) 
 	// Then multiply by the inverse square root of the correlation matrix.
 	const leastEigenvalue = 1e-3 // a lower one is more likely to be an error
 	for j, eigenvalue := range eigenvalues {
+		// No direction is stretched by more than the ratio of length to width that the region may have.
 		factors[j] = min(1/math.Sqrt(max(math.Abs(eigenvalue), leastEigenvalue)), 1/s.leastAspectRatio())
 	}
 	s.frame = s.frame.deformed(eigenvectors, factors)

@@ -45,6 +45,7 @@ class Forks:
         self.seeds = seeds
         # A fork reports in shared memory. A pipe could be held open by a process that it starts.
         self.report = mmap.mmap(-1, REPORT_BYTES)
+        # State has found all that the function can reach, and so the files that it holds open.
         self.files = [*state.files, sys.stdout, sys.stderr]
         flush(self.files)  # or else each fork would write what is waiting
         # Forks share the position in an open file, so that must be put back after each.
@@ -82,9 +83,11 @@ class Forks:
     def serve(self, simulate: Callable[[], bool]) -> None:
         """In the fork, make the simulation and write the report."""
         loaded = len(sys.modules)
+        # A generator that was made without a seed would otherwise draw alike in every fork.
         self.seeds.reseed_unseeded()
         words = ["succeeded" if simulate() else "failed"]
         flush(self.files)
+        # The parent will import the new modules, except the user's own, which may hold state.
         if len(sys.modules) > loaded:
             words += (name for name in list(sys.modules)[loaded:] if not self.state.is_users(name))
         line = " ".join(words).encode()[:REPORT_BYTES - 1] + b"\n"
@@ -92,6 +95,7 @@ class Forks:
 
     def preload(self, modules: list[str]) -> None:
         """Import the installed modules that a simulation has, so that the next one need not."""
+        # A generator that an import makes lasts, as if it had been made when the function loaded.
         with self.seeds.loading():
             # A package comes after those of its modules that it has imported.
             for name in reversed(modules):
