@@ -44,10 +44,12 @@ func (f *curvatureFit) add(t int, value, bend, c float64, forget bool) {
 }
 
 // bendVariance returns the variance of one iteration's bend. The bend and the value are both linear in the four means,
-// so the variance of the bend is a known multiple of the variance of the value, which has been measured.
+// so the variance of the bend is a known multiple of the variance of the value, which has been measured. A prober is
+// one run of the method.
 func (m *prober) bendVariance() float64 {
 	z := m.settings
-	// The variances of a near and of a far mean, over that of one simulation.
+	// The variances of a near and of a far mean, over that of one simulation. Half of an iteration's samples lie on
+	// each side of the centre, and farSamples of those at the far probe.
 	near := 1 / float64(z.samples/2-z.farSamples)
 	far := 1 / float64(z.farSamples)
 	// The far probes are k times as far out as the near ones, and kFourth is k⁴.
@@ -120,7 +122,8 @@ func (m *prober) gapToBoundary() float64 {
 // defaultStep returns the step size of iteration t, or 0 while nothing is known of the curvature h.
 //
 // On a quadratic, the best size is Newton's 1/h divided by t. It is multiplied by the dimension, because the slope
-// along one random direction carries on average 1/dimension of the gradient.
+// along one random direction carries on average 1/dimension of the gradient. The iteration moves against its estimated
+// slope by that size times the slope.
 func (m *prober) defaultStep(t int) float64 {
 	const aboveNewton = 1.2 // A step that is too short costs more than one that is too long.
 	z := m.settings

@@ -22,6 +22,7 @@ import (
 var improvementEntry = func() entry {
 	e := solverKind{
 		name: "expected-improvement", help: "Bayesian optimization of the nested estimate with a Gaussian process.",
+		// The cap is lower than the other solvers', since the time for the fits grows steeply with the evaluations.
 		mostEvaluations: 500, choose: chooseByImprovement,
 	}.entry()
 	build := e.Build
@@ -54,6 +55,7 @@ func chooseByImprovement(problem *part.Problem, k random.Key, seen []evaluation)
 		for i := range x {
 			x[i] = r.Lower[i] + s.Uniform()*r.Span(i)
 		}
+		// A point of the box may break a limit on the sum of the coordinates, and is then moved into the region.
 		r.Project(x)
 		return x
 	}

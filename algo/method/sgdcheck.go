@@ -85,6 +85,7 @@ func (c *sgdCheck) searchWarning() string {
 	case c.isFlat():
 		return stuckOnFlat
 	case c.isCoarse():
+		// This warning is shared with other methods. It says that method.delta is too long.
 		return coarseDifference
 	case c.hangsOnRareEvents():
 		return rareSlopes
@@ -185,9 +186,11 @@ func (c *sgdCheck) isCoarse() bool {
 	value := c.fourth.Value
 	noise := c.late.Spread.simulationSD()
 	if noise == 0 { // A step has only one row, so the noise shows only between steps.
+		// The row is a mean of Inner simulations, so this recovers the standard deviation of one.
 		noise = value.SD() * math.Sqrt(c.late.Spread.Inner)
 	}
 	for i, late := range c.late.Coordinates {
+		// This is the test of central differences that all methods share, in nestedcheck.go.
 		if isCoarse(late.Rise, m.history.Curvatures[i], noise, value.Mean) {
 			return true
 		}
@@ -219,6 +222,7 @@ func (c *sgdCheck) hangsOnRareEvents() bool {
 		squares := g.Squares + g.N*g.Mean*g.Mean // This is Σg², about 0 and not about the mean.
 		// A noiseless search that dies away looks alike, but its slopes are too small to matter.
 		matters := math.Sqrt(squares/g.N)*max(late.X.SD(), late.Delta) > c.tolerance
+		// A handful is the least effective number of terms for which a sum is taken to be about normal.
 		fewDominate := squares*squares < handful*late.SlopeFourths
 		if c.method.region.IsFree(i) && g.N >= manySteps && fewDominate && matters {
 			return true
@@ -314,7 +318,8 @@ func (c *sgdCheck) regretOfDrift() float64 {
 }
 
 // regretOfLag returns the regret of a decision that lies behind where the iterates have settled.
-// A mean of the iterates can do so, because it includes the early ones.
+// A mean of the iterates can do so, because it includes the early ones. The method's output is the decision that it
+// reports, and its x is the latest iterate.
 func (c *sgdCheck) regretOfLag() (regret float64) {
 	m := c.method
 	for i, last := range c.fourth.Coordinates {

@@ -91,6 +91,8 @@ type solverKind struct {
 }
 
 func (k solverKind) entry() entry {
+	// The texts give the help's defaults for outer and inner, and 1 is the default of batch_means. The key saa turns on
+	// sample average approximation, in which every estimate has the same random numbers.
 	keys := slices.Concat([]key.Key{
 		{Name: "evaluations", Kind: key.Integer, Default: 100, Range: key.Between(1, k.mostEvaluations),
 			Help: "The most nested estimates that it may ask for."},
@@ -123,6 +125,7 @@ func (k solverKind) build(s key.Settings, p *part.Problem) (*part.MethodPlan, er
 			next: p.Region.Start, value: math.NaN(),
 		}
 	}
+	// Each evaluation is one request in the last stage of data. Its size may be a formula of the step t.
 	for t := 1; t <= budget; t++ {
 		if err := costs.add(varsAt(lastClock(p), t), 1); err != nil {
 			return nil, err
@@ -148,6 +151,7 @@ type solver struct {
 	warningsAtBest []string // The warnings about the estimate at the best point.
 }
 
+// Ask requests the nested estimate at the next point. It and the methods below implement [part.Method].
 func (m *solver) Ask(c part.Clock, r *part.Request) (bool, error) {
 	if len(m.next) == 0 || len(m.seen) == m.budget {
 		return false, nil
@@ -157,6 +161,7 @@ func (m *solver) Ask(c part.Clock, r *part.Request) (bool, error) {
 }
 
 func (m *solver) Tell(_ part.Clock, _ *part.Request, reply *part.Reply) {
+	// Only the whole estimate is needed, so no function is given to visit each batch's own.
 	value, gradient := m.estimator.estimate(reply, nil)
 	m.seen = append(m.seen, evaluation{X: m.next, Gradient: slices.Clone(gradient), Value: value})
 	next, values := m.choose(m.problem, m.key.Child(len(m.seen)), m.seen)

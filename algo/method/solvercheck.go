@@ -26,6 +26,7 @@ const (
 // examine notes whether the latest reply was noisy. If its point is the best so far, it also keeps the warnings about
 // its estimate, since the reply will be gone when the run ends.
 func (m *solver) examine(reply *part.Reply) {
+	// The facts say how the reply's rows spread. Inner is the number of simulations in a row.
 	facts := m.estimator.examine(reply)
 	// One simulation cannot show its noise, so it is taken to have some.
 	single := reply.Len() == 1 && facts.spread.Inner == 1
@@ -35,12 +36,15 @@ func (m *solver) examine(reply *part.Reply) {
 	if m.best != len(m.seen)-1 {
 		return
 	}
+	// The first warning says why a VaR or a CVaR may be biased, and is "" if it is not. The second says that a finite
+	// difference is so long that it leads to the wrong optimum.
 	m.warningsAtBest = []string{m.estimator.nesting.tailWarning(facts.spread, facts.spread.tolerance(m.value))}
 	if hasCoarseDifference(reply, facts.spread, m.value) {
 		m.warningsAtBest = append(m.warningsAtBest, coarseDifference)
 	}
 }
 
+// Warnings returns what the user is told of a finished run. An empty text stands for no warning.
 func (m *solver) Warnings() []string {
 	if len(m.seen) == 0 {
 		return nil

@@ -33,6 +33,7 @@ const firstMoves = 50
 func newStepRule(r *region.Region) stepRule {
 	d := len(r.Start)
 	groups := d
+	// SumAtMost is infinite unless the study limits the sum of the coordinates.
 	if !math.IsInf(r.SumAtMost, 1) {
 		groups = 1
 	}
@@ -54,6 +55,7 @@ func (s *stepRule) step(t int, x, g []float64) {
 		for i := group; i < len(x); i += groups {
 			square += g[i] * g[i]
 		}
+		// In this mean, step t counts in proportion to t³, so the slopes near the start are soon forgotten.
 		s.squares[group] += recentWeight(t, 3) * (square - s.squares[group])
 		if s.squares[group] == 0 { // The group has had no slope yet.
 			continue

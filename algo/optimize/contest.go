@@ -21,7 +21,8 @@ const (
 	contestRounds = 8
 )
 
-// mostSearches returns how many searches a contest can pay for. It is at least 1.
+// mostSearches returns how many searches a contest can pay for. It is at least 1. A situation holds the facts about a
+// run that every phase may read, such as its space and its budget.
 func (s situation) mostSearches() int {
 	const (
 		leastRounds = 12 // that each search must be able to pay for
@@ -41,9 +42,12 @@ func (s situation) contestTasks(searches int) (tasks []task) {
 	)
 	halvings := bits.Len(uint(searches - 1)) // log₂, rounded up
 	fraction := contestFraction * min(1, float64(searches)/fullContest) / float64(max(halvings, 1))
+	// The ridge test looks for points that lie in other valleys than the best one.
 	if len(s.space.Categorical) > 1 { // there are then two contests: after the ridge test, and among the choices
 		fraction /= 2
 	}
+	// Each halving is a descent and then a race. Steps is the most batches that a task may ask for, and Growth is the
+	// size of a descent's last batch over that of its first.
 	for range halvings {
 		tasks = append(tasks,
 			task{
@@ -70,7 +74,7 @@ func (s situation) rematchTasks() []task {
 }
 
 // halving races the searches' current points, and keeps the better half of the searches. The embedded racing runs the
-// race's batches; see phase.go.
+// race's batches; see phase.go. runNext puts further tasks on the agenda, straight after the present one.
 type halving struct {
 	situation
 	racing
@@ -118,7 +122,7 @@ func (h halving) end() {
 
 // choiceChallenge starts a contest between the leading search and others that each differ from it in one choice, which
 // is the value of a categorical variable. A plain race would not do, because another choice may need other numbers to
-// show its worth. The phase asks for no batch of its own.
+// show its worth. The phase asks for no batch of its own. So it embeds idle, whose methods do nothing.
 type choiceChallenge struct {
 	idle
 	situation

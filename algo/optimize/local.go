@@ -26,11 +26,12 @@ func (l *localSearches) leader() *trustregion.Search {
 	return l.searches[0]
 }
 
-// hasModel reports whether there is a search, and it has fitted a model.
+// hasModel reports whether there is a search, and it has fitted a model. The phases after the descent ask before they
+// use the model, since a small budget may not have paid for one.
 func hasModel(search *trustregion.Search) bool { return search != nil && search.HasModel() }
 
 // initialRadii returns the radii with which a search would start at a point. They are set by how far the best ranked
-// points lie from that point.
+// points lie from that point. The situation holds the run's fixed facts, such as its space and its budget.
 func (l *localSearches) initialRadii(s situation, point []float64) []float64 {
 	return trustregion.InitialRadii(s.space, point, l.ranked)
 }

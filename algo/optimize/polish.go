@@ -13,7 +13,8 @@ import (
 
 // polish is one step of a local search over whole numbers and choices. It races the incumbent against its neighbours
 // (neighbours.go), and takes the winner. A trust region treats whole numbers as continuous and rounds them, so it may
-// end one step from the best. If there are only choices, a few polishes are the whole search.
+// end one step from the best. If there are only choices, a few polishes are the whole search. The embedded situation
+// has the run's fixed facts, and racing runs the batches of the race that begin sets up.
 type polish struct {
 	situation
 	racing
@@ -90,6 +91,7 @@ func (p polish) end() {
 		saving := p.race.Saving(winner, p.meritWeights())
 		p.notes.sureGain = saving.Mean - significant*saving.SE()
 	}
+	// With limits and no continuous coordinate, no slide can follow. The certification then decides among whole points.
 	if p.hasDiscreteLimits() {
 		p.notes.hopeful = p.hopefulPoints(winner)
 	}
@@ -143,6 +145,7 @@ func (p polish) promisingPoints(winner int) [][]float64 {
 // first. If the winner is not known to keep them itself, every entrant that may keep them is hopeful.
 func (p polish) hopefulPoints(winner int) [][]float64 {
 	saving := func(i int) float64 { return p.race.Saving(i, p.costOnly()).Mean }
+	// certifiedMargin asks that the limits hold by two standard errors. hopefulMargin lets them fail by up to one.
 	winnerIsCertified := p.violation(winner, certifiedMargin) == 0
 	var hopeful []int
 	for i := range p.race.Entrants {

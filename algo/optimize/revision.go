@@ -30,6 +30,7 @@ func (o *Optimizer) TakeOver(decode func(any) error) error {
 	}
 	o.stage = earlier.Stage
 	o.increment = earlier.Leg
+	// The count of batches goes on, so that later batches get fresh random numbers.
 	o.batches = earlier.Batches
 	o.incumbent.point = earlier.Incumbent
 	// The warnings measure the search's gain from this cost, which only a run's first batch gives.
@@ -47,5 +48,6 @@ func (o *Optimizer) TakeOver(decode func(any) error) error {
 //
 // The first revision had no logarithmic scales and no steps, so its decision is also a point of the search.
 func EndedAt(x []float64, batches int) any {
+	// Inherited counts the batches that the earlier revision had made.
 	return &checkpoint{Stage: 1, Incumbent: x, Inherited: batches}
 }

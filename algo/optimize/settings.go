@@ -22,7 +22,8 @@ type Settings struct {
 	space *space.Space
 }
 
-// Prepare must be called once, before the settings are used.
+// Prepare must be called once, before the settings are used. It derives the coordinates in which the runs search from
+// the study's region.
 func (s *Settings) Prepare() {
 	s.chart = s.Problem.Region.Chart()
 	s.space = space.New(s.chart.Region)
@@ -36,6 +37,8 @@ func LeastEffort(r part.Risk) int { return sample.LeastEffortFor(r) }
 // The guess goes into the estimate of how long a run will take.
 func (s *Settings) Seconds() float64 {
 	d := float64(s.space.Dimension())
+	// A small budget gets a surrogate search, which fits a Gaussian process to the cost and to each limit. Any other
+	// gets a trust region, which fits a Hessian.
 	if s.situationAtStart(0).suitsSurrogate() {
 		const perProcessAndCoordinate = 0.05
 		return perProcessAndCoordinate * d * float64(1+len(s.Problem.Limits))
@@ -49,6 +52,7 @@ func (s *Settings) Seconds() float64 {
 // of a run's outputs take their degrees of freedom from this sample.
 func (s *Settings) LeastScoring() part.Sample {
 	last := s.situationAtStart(len(s.Increments) - 1)
+	// Only the size of the batch matters here, so any one point will do.
 	batch := sample.Batch{Points: [][]float64{s.Problem.Region.Start}, Effort: last.scoringBudget()}
 	layout := last.sizer().LayoutOf(batch)
 	return part.Sample{Simulations: layout.Effort(), Freedom: layout.Units - 1}

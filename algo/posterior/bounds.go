@@ -21,6 +21,7 @@ type Bound struct {
 // excess returns how far eta, a mean on the link's scale, lies beyond the bound on that scale. It is positive if the
 // bound is broken. A link with a negative unit reverses the order of the values.
 func (b Bound) excess(eta float64) float64 {
+	// The bound's value is put on eta's scale in two steps: into standard units, and then through the link function.
 	beyond := eta - b.link.shape.eta(b.link.standard(b.Value))
 	if b.IsUpper == (b.link.unit > 0) {
 		return beyond
@@ -72,6 +73,8 @@ func (bounds Bounds) Shortfall(chance float64) float64 {
 	// worst has, for each draw, the greatest excess of any bound, in standard errors.
 	worst := slices.Repeat([]float64{math.Inf(-1)}, len(bounds[0].eta))
 	for _, b := range bounds {
+		// levelError is the standard error that all the draws share. slopeError is the further one at a draw that lies
+		// one standard deviation from the centre.
 		se := math.Hypot(b.levelError, reach*b.slopeError)
 		for i, eta := range b.eta {
 			// A result with no error that lies exactly on its bound gives 0/0. It holds, and the comparison passes over

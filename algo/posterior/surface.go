@@ -56,11 +56,14 @@ func (d *Design) Fit(y []float64, overall stats.Interval) *Surface {
 		s.levelError = meanError
 		return s
 	}
+	// The link is the scale on which H is taken to be a polynomial in θ, as in a generalised linear model. It also says
+	// how to put the results in standard units.
 	s.link = linkOf(known)
 	standard := make([]float64, len(y))
 	for i, v := range y {
 		standard[i] = s.link.standard(v)
 	}
+	// The basis is the polynomials to regress on. room caps their number by how many results there are.
 	fitted, ok := regress(d.basis(d.room(len(rows)), y), standard, rows, s.link.shape)
 	if !ok {
 		return nil
@@ -76,7 +79,8 @@ func (d *Design) Fit(y []float64, overall stats.Interval) *Surface {
 	return s
 }
 
-// isCoordinate reports whether a term is linear in one coordinate of θ.
+// isCoordinate reports whether a term is linear in one coordinate of θ. A term with isWeight is instead one of the
+// weights that a draw gives to the observations of an empirical input.
 func isCoordinate(t *term) bool { return t.degree == 1 && !t.isWeight }
 
 // denoise sets eta from the fit. Noise in the coefficients adds to a fit's spread, and with many terms it would make up
@@ -84,6 +88,8 @@ func isCoordinate(t *term) bool { return t.degree == 1 && !t.isWeight }
 // weights and the terms of higher degree only add detail, and each of those two sets is shrunk as by James and Stein's
 // estimator.
 func (s *Surface) denoise(draws int) {
+	// A part is what some of the terms contribute to the fit. Its variance is its signal plus its noise, and its trust
+	// is the fraction that is signal.
 	coordinatesScale := 0.0
 	if own := s.fit.part(isCoordinate); own.variance > 0 {
 		perTerm := own.noise / own.terms

@@ -32,7 +32,8 @@ func NewHalton(dimension int, k Key) *Halton {
 	return h
 }
 
-// At returns one coordinate of the i-th point. The result is at least 0 and below 1.
+// At returns one coordinate of the i-th point. The result is at least 0 and below 1. A point does not depend on how
+// many are taken, so a larger sample keeps the cells of a smaller one.
 func (h *Halton) At(i, coordinate int) (u float64) {
 	scale := 1.0
 	for _, permutation := range h.permutations[coordinate] {

@@ -19,6 +19,7 @@ import (
 // The nearest legal point is the solution of an integer program, so this is a heuristic. It solves the continuous
 // relaxation, rounds that, and then repairs what the rounding has broken.
 func (r *Region) Legalise(x, scale []float64) bool {
+	// A step restricts a coordinate to its lower bound plus a multiple of that step.
 	if r.Step != nil {
 		return r.legaliseSteps(x, scale)
 	}
@@ -31,6 +32,7 @@ func (r *Region) Legalise(x, scale []float64) bool {
 		return true
 	}
 
+	// In the relaxation every coordinate that its bounds leave free may move, and the point may lie on the boundary.
 	if !r.projectSome(relaxed, scale, constraints, r.IsFree, 0) {
 		return false
 	}
@@ -47,6 +49,8 @@ func (r *Region) Legalise(x, scale []float64) bool {
 
 // legaliseSteps is Legalise for a region that has steps. Counted in steps, those coordinates are whole numbers.
 func (r *Region) legaliseSteps(x, scale []float64) bool {
+	// The chart converts between decisions and points that are counted in steps. Its Rate is the length of one such
+	// unit in the decision's own, and its Region has no steps.
 	chart := r.stepChart()
 	point := chart.Point(x)
 	scale = slices.Clone(scale)

@@ -18,7 +18,8 @@ type Linear struct {
 	Equal   bool
 }
 
-// Constraints returns the linear constraints, with the limit on the sum among them.
+// Constraints returns the linear constraints, with the limit on the sum among them. That limit, SumAtMost, bounds the
+// sum of all the coordinates, and is infinite if there is none.
 func (r *Region) Constraints() []Linear {
 	if math.IsInf(r.SumAtMost, 1) {
 		return r.Linear
@@ -80,6 +81,8 @@ func (c *Linear) violation(x []float64, how strictness) float64 {
 	return max(0, residual+rounding)
 }
 
+// totalViolation is 0 if x meets all the constraints. Otherwise it is the amount that feasible.go tries to lessen, step
+// by step, as it repairs a point.
 func totalViolation(constraints []Linear, x []float64, how strictness) (total float64) {
 	for i := range constraints {
 		total += constraints[i].violation(x, how)

@@ -20,6 +20,8 @@ type Neighbour struct {
 // Neighbours returns the distinct neighbours of x. A coordinate that is a choice takes each of its other values.
 // Any other coordinate moves down and up by each of the sizes, which are increasing fractions of its own value.
 func (r *Region) Neighbours(x, sizes []float64) (neighbours []Neighbour) {
+	// Legalise moves a point to a nearby legal one, and measures nearness in these scales. A span is the distance
+	// between a coordinate's bounds, or a guess at its range if a bound is infinite.
 	scale := make([]float64, len(x))
 	for i := range x {
 		scale[i] = max(r.Span(i), math.SmallestNonzeroFloat64) // Legalise divides by it
@@ -50,6 +52,7 @@ func (r *Region) MostNeighbours(sizes int) (most int) {
 		width := r.Upper[i] - r.Lower[i]
 		switch {
 		case r.IsChoice(i):
+			// A choice is held as its index, so the width counts the other choices.
 			most += int(width)
 		case r.StepOf(i) > 0:
 			otherValues := math.Round(width / r.StepOf(i))

@@ -46,6 +46,8 @@ type Interval struct{ Mean, Low, High float64 }
 // IntervalOf for the columns that the rule watches, so the user sees what the rule judged.
 func IntervalOf(s Series) Interval { return momentsOf(s).interval() }
 
+// interval is [IntervalOf] for a series whose moments are known. Those leave out the runs that gave no number, so m.n
+// may be less than the length of the series.
 func (m moments) interval() Interval {
 	if m.zeroOne {
 		continuity := 1 / (2 * m.n)
@@ -83,6 +85,7 @@ func (p Precision) Reach(s Series) Reach {
 		return Wide
 	case m.n == 0:
 		return Empty
+	// It takes constantRuns equal results to believe that no rare other result is still to come.
 	case m.n < leastRuns, m.isConstant() && m.n < constantRuns:
 		return Wide
 	// A constant 0 or 1 is taken for a proportion, which has an interval even so.

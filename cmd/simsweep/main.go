@@ -1,4 +1,5 @@
-// Command simsweep has every command of submit, and worker. The Python package holds it.
+// Command simsweep joins the other two programs in one: it has every command of submit, and worker as one more. It is
+// the program that is shipped inside the Python package, which runs it to carry out a study.
 package main
 
 import "github.com/simsweep/simsweep"

@@ -60,7 +60,10 @@ func newAnalyser(study *record.Study) *analyser {
 	for at, name := range study.Final {
 		r.columns[name] = at
 	}
+	// Final names the columns of the final table. Some of them belong to the items of a series, and this notes which.
 	r.listSeries()
+	// Here an obstacle is something in the study itself that keeps its cells from being ranked, whatever their runs
+	// show.
 	r.Ranking = Ranking{Obstacle: r.obstacle(), Best: noCell}
 	// A simulator counts as deterministic if its trial found no randomness in it.
 	r.isExact = study.Simulator != nil && study.Simulator.Deterministic && r.onlySimulates()
@@ -120,12 +123,15 @@ func (a *analyser) describeCells(ctx context.Context) error {
 
 // compareCells works out what the cells show together. It needs to know which of them are feasible.
 func (a *analyser) compareCells(ctx context.Context) error {
+	// The ranking compares the cells on one column. The front is the Pareto front of a study that states a trade-off.
 	if err := a.rank(ctx); err != nil {
 		return err
 	}
 	if err := a.findFront(ctx); err != nil {
 		return err
 	}
+	// These find how near the study is to meeting its stopping rule, which input accounts for most of what the data
+	// leaves unknown, and what influences the objective and the outputs.
 	a.judgeUntil()
 	a.findScarcest()
 	a.findInfluences()

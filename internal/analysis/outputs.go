@@ -8,7 +8,8 @@ import (
 // A model may have hundreds of outputs, and a summary has room for a few. This file puts them in the order in which
 // they are shown: first those that the study is about, then the others that vary, and last those that never do.
 
-// orderOutputs sets the result's Outputs, Leading and Constant.
+// orderOutputs sets the result's Outputs, Leading and Constant. The last two count the outputs at the front that the
+// study names, and those at the back that never vary.
 func (a *analyser) orderOutputs() {
 	named := a.namedOutputs()
 
@@ -46,6 +47,7 @@ func (a *analyser) namedOutputs() map[string]int {
 			}
 		}
 	}
+	// The key show lists the outputs that the user wants a summary to lead with.
 	note(a.Study.Show...)
 	for _, c := range a.Study.Cells {
 		note(c.Objective)
@@ -72,6 +74,7 @@ func (a *analyser) isConstant(output string) bool {
 		}
 		variesBetweenCells := t.Mean != value
 		variesBetweenRuns := t.Squares > 0
+		// A run of several simulations has each output's standard error in a column whose name ends in _se.
 		variesWithinRuns := a.mean(cell, output+"_se") > 0
 		if variesBetweenCells || variesBetweenRuns || variesWithinRuns {
 			return false
@@ -87,14 +90,16 @@ func (a *analyser) isConstant(output string) bool {
 // IsSeries reports whether one of the outputs is a list.
 func (r *Result) IsSeries(output string) bool { return slices.Contains(r.Series, output) }
 
-// Notable returns the outputs that the study names or that vary.
+// Notable returns the outputs that the study names or that vary. The answer reports these, and deals with the constant
+// ones apart.
 func (r *Result) Notable() []string { return r.Outputs[:len(r.Outputs)-r.Constant] }
 
 // Numbers returns the notable outputs that are single numbers.
 func (r *Result) Numbers() []string { return slices.DeleteFunc(slices.Clone(r.Notable()), r.IsSeries) }
 
 // IsOutcome reports whether a column is one of the result's Outcomes. It does not search them, as they may be many:
-// all but the first are outputs.
+// all but the first are outputs. Outcomes are the columns that hold what a single simulation gave: the objective, if
+// there is one, and the outputs.
 func (r *Result) IsOutcome(column string) bool {
 	return len(r.Outcomes) > 0 && (column == r.Outcomes[0] || r.Study.IsOutput(column))
 }

@@ -38,6 +38,7 @@ func (p *Program) onStudy(cmd *cobra.Command, run func(context.Context, *record.
 	}
 	cmd.ValidArgsFunction = func(cmd *cobra.Command, args []string, _ string) (names []string,
 		_ cobra.ShellCompDirective) {
+		// Resolve opens the store that the flags or the environment name.
 		if len(args) == 0 && p.settings.Resolve() == nil {
 			names, _ = record.Names(cmd.Context(), p.settings.Store) // After an error, no name is offered.
 		}
@@ -49,7 +50,7 @@ func (p *Program) onStudy(cmd *cobra.Command, run func(context.Context, *record.
 // A chosenRun is the run of a stored study that the flags --cell and --replication name. Both are counted from 1.
 type chosenRun struct{ cell, replication int }
 
-// runFlags adds those two flags to a command.
+// runFlags adds those two flags to a command. The commands logs, files and replay each act on one run.
 func runFlags(cmd *cobra.Command) *chosenRun {
 	r := &chosenRun{}
 	cmd.Flags().IntVar(&r.cell, "cell", 1, "the run's cell")
@@ -70,6 +71,7 @@ func (r *chosenRun) check(s *record.Study) error {
 }
 
 // adviseReplay adds the remedy to the error of a log or of kept files that are damaged. It returns any other as it is.
+// The remedy is to replay the run, which makes them again on this machine.
 func (r *chosenRun) adviseReplay(s *record.Study, err error) error {
 	if !errors.Is(err, record.ErrDamaged) {
 		return err
@@ -93,6 +95,7 @@ func choose(cmd *cobra.Command, name string, choices []string) *choice {
 	return c
 }
 
+// These methods make a choice a flag's value for cobra. Type gives the word that stands for the value in the help.
 func (c *choice) String() string { return c.value }
 func (*choice) Type() string     { return "name" }
 

@@ -26,6 +26,7 @@ func (p *Program) catalogCommand() *cobra.Command {
 			return reference.Names(p.control.Catalog), cobra.ShellCompDirectiveNoFileComp
 		},
 	}
+	// This adds the flag --format, whose default is the first of its choices.
 	format := choose(cmd, "format", []string{"text", "markdown", "schema"})
 	cmd.RunE = func(_ *cobra.Command, args []string) (err error) {
 		var out []byte
@@ -33,6 +34,7 @@ func (p *Program) catalogCommand() *cobra.Command {
 		case len(args) > 0 && format.value != "text":
 			return badInput("--format %s describes the whole catalog; leave out %s", format.value, args[0])
 		case len(args) > 0:
+			// Topic describes one entry, wrapped to the width of the output. It is empty if no entry has that name.
 			out = []byte(reference.Topic(c, args[0], width()))
 			if len(out) == 0 {
 				return badInput("the catalog has no %s; %s", args[0], key.Suggest(args[0], reference.Names(c)))

@@ -22,7 +22,7 @@ type design struct {
 	observed *part.Observed
 	cases    []observedCase
 	// conditions has each group's conditions, as normal scores over the groups. A condition that never varies is left
-	// out.
+	// out. The regressions in features.go use these scores to allow for the differences between groups.
 	conditions [][]float64
 }
 
@@ -35,7 +35,8 @@ type observedCase struct {
 }
 
 // newDesign takes the observed cases in a random order, as far as the budget has enough simulations for each case and
-// each group.
+// each group. That is, the budget of simulations caps both numbers, and a case beyond either cap is passed over. The
+// order is random so that the cases which remain are a fair sample.
 func newDesign(observed *part.Observed, budget int, s *random.Stream) *design {
 	const perGroup, perCase = 20, 2 // the least budget for each, in simulations
 	d := &design{observed: observed}
@@ -59,6 +60,8 @@ func newDesign(observed *part.Observed, budget int, s *random.Stream) *design {
 	}
 	d.conditions = make([][]float64, len(groups))
 	for k := range conditions[0] {
+		// A normal score is the normal quantile of a value's rank, so neither a condition's unit nor its outliers
+		// matter.
 		scores := vector.NormalScores(columnOf(conditions, k))
 		varies := slices.Max(scores) > 0 // equal values all have the score 0
 		if !varies {
@@ -90,6 +93,7 @@ func groupName(c *part.Case) string {
 // observation.
 func (d *design) summarise(own int, values []float64) (summaries []float64) {
 	actual := d.observed.Cases[d.cases[own].row].Values
+	// Where the outputs are series, the values hold one whole series after another, each with a number for every item.
 	if items := len(d.observed.Items); items > 0 {
 		for first := 0; first < len(values); first += items {
 			summaries = append(summaries, summariseSeries(values[first:first+items], actual[first:first+items])...)

@@ -7,13 +7,16 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
-// This file has the Bayesian bootstrap, which draws a table of weighted values into a [flexibleForm].
+// This file has the Bayesian bootstrap, which is the posterior of an input that resamples its data. It draws a table of
+// weighted values into a [flexibleForm], which is the input's hidden part of θ.
 
 // bootstrap writes a draw of Rubin's Bayesian bootstrap into form, and each column's mean and standard deviation under
 // that draw into moments. The table has an entry for each stratum of the sample, which is a group of neighbouring
 // observations. The entry gets the weight of the whole stratum, and the value of one random member.
 // If s is nil, the result is the sample's own distribution.
 func bootstrap(s *random.Stream, data *sample, moments []float64, form flexibleForm) {
+	// Both lists are parts of the form, so filling them writes the table. The width is the input's number of columns,
+	// and moments has a mean and then a standard deviation for each column.
 	cumulative, values := form.holdTable(len(data.strata), data.width)
 	clear(moments)
 	total := 0.0
@@ -43,7 +46,8 @@ func bootstrap(s *random.Stream, data *sample, moments []float64, form flexibleF
 type entry struct{ value, weight float64 }
 
 // setTable writes entries, which must be sorted by value, into form as a table.
-// It sets moments to the table's mean and standard deviation.
+// It sets moments to the table's mean and standard deviation. It serves the learners of censored data and of guesses,
+// which draw their weights in ways of their own.
 func setTable(entries []entry, moments []float64, form flexibleForm) {
 	cumulative, values := form.holdTable(len(entries), 1)
 	total := 0.0
@@ -64,6 +68,7 @@ func momentsOf(d part.Distribution) (mean, sd float64) {
 	case d.Family == "triangular":
 		low, mode, high := d.Parameters[0], d.Parameters[1], d.Parameters[2]
 		return (low + mode + high) / 3, math.Sqrt((square(high-low) + square(mode-low) + square(high-mode)) / 36)
+	// Only a family has a quantile function. Its moments follow from its parameters.
 	case d.Quantile != nil:
 		return named(d.Family).moments(d.Parameters)
 	}

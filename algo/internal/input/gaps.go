@@ -29,7 +29,7 @@ type gapSeries struct {
 	calendar *calendar
 	night    span // The closed hours of each day. Its length is 0 if there are none.
 
-	// These count what was left out.
+	// These count what was left out. arrivals.go reports them to the user, so that no row is dropped in silence.
 	breaks     int // Gaps that were too long, or went backwards.
 	pauses     int // Those of the breaks that were found in the log, without a longest_gap.
 	impossible int // Gaps that the input's family cannot have.
@@ -40,7 +40,8 @@ type gapSeries struct {
 // gapsOf returns the gaps between the times in an input's column.
 func gapsOf(in *part.Input, column []float64) *gapSeries {
 	g := &gapSeries{log: readArrivals(in, column)}
-	// A stated longest_gap says what a break is. A simulation that counts in days lives through the nights too.
+	// A stated longest_gap says what a break is. A simulation that counts in days lives through the nights too. The
+	// log's unit is the length of the input's unit in seconds.
 	findsBreaks := in.LongestGap == 0 && g.log.unit < daySeconds && g.log.hasLongGap()
 	if findsBreaks {
 		g.findClosedTime()
@@ -94,12 +95,14 @@ func (g *gapSeries) findClosedTime() {
 	if !slices.IsSorted(g.log.times) { // so they start again, and have no dates
 		return
 	}
+	// The calendar has a cycle of one day, so it lays all the days over each other to show the hours that are empty.
 	c := newCalendar(g.log.seconds(), 1)
 	days := c.loggedDays()
 	// If many times lie years from the rest, the calendar covers too little of the log to judge it.
 	if typicalDay(days) < fewestADay || c.farOff > c.total/100 {
 		return
 	}
+	// From here on the calendar is told what is closed: the night, days of the week such as every Sunday, and holidays.
 	night, hasNights := c.closeNight()
 	// Without nights, a day with no arrival may be the tail of the gaps' own distribution, unless it comes weekly.
 	if hasNights || len(days) >= 2*weekDays {
@@ -164,6 +167,7 @@ func (g *gapSeries) isStray(at int) bool {
 }
 
 // arrivalBefore returns the place in the log of the arrival that begins a gap, given the place of the one that ends it.
+// The account of the rows uses it to tell which arrivals belong to a gap that was kept.
 func (g *gapSeries) arrivalBefore(end int) int {
 	start := end - 1
 	for g.isStray(start) {
@@ -323,6 +327,7 @@ func (g *gapSeries) reportClosedTime(e *examination, name string) {
 			when += ", around " + text.Count(g.pauses, "further break")
 		}
 		// Only the user knows for how long the simulator draws, and so whether this clock is the one that it needs.
+		// stoppedClock names the kind of warning.
 		e.warnf(stoppedClock, name, "took %s for closed %s, and its gaps count only open time, so a mean day's "+
 			"arrivals come in %.3g simulated hours, and a longer simulation gets more; to simulate the closed "+
 			"hours too, give it cycle: day and starts; if open time is what you mean, give it a longest_gap",

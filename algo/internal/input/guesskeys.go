@@ -12,6 +12,8 @@ import (
 // This file declares the option guess, by which a study states a distribution in a few numbers. The key worth is the
 // guess's prior sample size: how many observations it counts as. guess.go learns from a guess and the data together.
 
+// guessOption is the entry for guesses in the list in options.go. Its base replaces the plain learner, which would fit
+// the data alone.
 var guessOption = &option{
 	keys: []key.Key{
 		{Name: "guess", Kind: key.Block, Keys: guessKeys,
@@ -67,6 +69,7 @@ func readGuess(ofInput key.Settings) (*part.Guess, error) {
 		numbers, priorSize = numbers-1, s.Text("worth")
 	}
 	for _, form := range []part.GuessForm{part.GuessedTriangle, part.GuessedQuantiles, part.GuessedMoments} {
+		// A form's value is the names of its keys with commas between them, such as "mean,sd".
 		names := strings.Split(string(form), ",")
 		if len(names) == numbers && !slices.ContainsFunc(names, func(name string) bool { return !s.Has(name) }) {
 			g.Form = form

@@ -31,13 +31,14 @@ type column struct {
 	lo, hi int // The column's parameters are theta[lo:hi].
 }
 
-// With adds a column, and returns in.
+// With adds a column, and returns in. Built-in models declare their inputs by a chain of such calls.
 func (in *Independent) With(name string, f *Family) *Independent {
 	at := len(in.parameters)
 	in.columns = append(in.columns, column{f, at, at + len(f.parameters)})
 	in.layout.Columns = append(in.layout.Columns, part.Column{
 		Name: name, Range: f.values, Whole: f.whole, Family: f.name(),
 	})
+	// Least is the fewest rows that determine θ. A column needs a row for each of its parameters.
 	in.layout.Least = max(in.layout.Least, len(f.parameters))
 	for _, p := range f.parameters {
 		p.Name = name + " " + p.Name
@@ -49,6 +50,7 @@ func (in *Independent) With(name string, f *Family) *Independent {
 // name returns the family's name in a study file, or "" if it has none. The data of a built-in model is checked against
 // the family of that name.
 func (f *Family) name() string {
+	// Rate is the exponential family by its rate. Only a built-in model uses it, so it is not among the Families.
 	if f == Rate {
 		return "exponential"
 	}
@@ -114,7 +116,8 @@ func (in *Independent) HasEnough(stats []float64) bool {
 // Layout implements [part.Inputs].
 func (in *Independent) Layout() part.Layout { return in.layout }
 
-// Sample implements [part.Inputs].
+// Sample implements [part.Inputs]. It draws one row of data at θ. A family with logs, such as the lognormal, works on
+// the logarithms of its values, here and in Add.
 func (in *Independent) Sample(s *random.Stream, _, theta, row []float64) {
 	for i, c := range in.columns {
 		row[i] = c.sample(s, theta[c.lo:c.hi])
@@ -169,7 +172,8 @@ func (in *Independent) Estimate(stats, theta []float64) {
 	}
 }
 
-// Imagine implements [part.Imaginer].
+// Imagine implements [part.Imaginer]. It returns the statistics of count observations that are typical of θ, which is
+// how a study states a prior as imagined data.
 func (in *Independent) Imagine(theta []float64, count float64) []float64 {
 	stats := []float64{count}
 	for _, c := range in.columns {

@@ -8,7 +8,9 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
-// This file has the Kaplan–Meier estimate for censored and truncated rows, and the tail that is put beyond them.
+// This file has the Kaplan–Meier estimate for censored and truncated rows, and the tail that is put beyond them. The
+// learner in censored.go keeps the samples, hazards and tail from here as its summary, and draws its distributions from
+// those.
 
 // A lifeTable holds the rows of an input that is censored or truncated. Each list is in rising order of its values.
 // The comments speak of lifetimes, but the values may be any amounts, such as the sales of a day that sold out.
@@ -34,6 +36,7 @@ func newLifeTable(in *part.Input, family *distribution, rows []float64, o *obser
 	censoredAt, truncatedAt := layout.placeOf(censoredOption), layout.placeOf(truncatedOption)
 	t := &lifeTable{firstEntry: math.Inf(1), isWeighted: in.Weights != ""}
 	for i, v := range o.values {
+		// An observation remembers the row that it came from, which also has its companions.
 		row := rows[o.rows[i]*layout.width:][:layout.width]
 		entered := math.Inf(-1)
 		if in.Truncated != "" && !math.IsNaN(row[truncatedAt]) {
@@ -63,7 +66,8 @@ func newLifeTable(in *part.Input, family *distribution, rows []float64, o *obser
 	return t
 }
 
-// sampleOf returns the sample of one of the table's lists.
+// sampleOf returns the sample of one of the table's lists. A sample has at most so many strata, which bounds the size
+// of the summary however many rows there are.
 func (t *lifeTable) sampleOf(list []entry, strata int) *sample {
 	var values, weights []float64
 	for _, e := range list {
@@ -72,6 +76,7 @@ func (t *lifeTable) sampleOf(list []entry, strata int) *sample {
 			weights = append(weights, e.weight)
 		}
 	}
+	// Each observation is 1 number wide.
 	return newWeightedSample(values, weights, 1, strata)
 }
 

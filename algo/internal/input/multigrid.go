@@ -35,6 +35,8 @@ const firstPrecisionRow = 2
 
 // Grid implements [part.Gridder].
 func (m *Multinormal) Grid(axes, logPrior [][]float64) part.Grid {
+	// θ has the d means first, then the d variances, and then the correlations. So the first d axes span the mean
+	// vectors, and the others span the covariances.
 	d := m.D
 	g := &multigrid{Multinormal: m, covariances: Size(axes[d:])}
 	g.table = make([]float64, (firstPrecisionRow+d*(d+1)/2)*g.covariances)
@@ -44,6 +46,7 @@ func (m *Multinormal) Grid(axes, logPrior [][]float64) part.Grid {
 		g.means = append(g.means, theta[:d]...)
 	}
 	for c := range g.covariances {
+		// Point sets the covariance's part of theta. From that, precision sets p to the inverse, and returns log det.
 		row := []float64{Point(axes[d:], logPrior[d:], c, theta[d:]), -m.precision(theta, p) / 2}
 		if math.IsNaN(row[1]) { // The matrix is not positive definite, so it gets no probability.
 			row[0], row[1] = math.Inf(-1), 0
@@ -86,6 +89,7 @@ func Point(axes, logPrior [][]float64, index int, theta []float64) (prior float6
 // column sets dst to the log posterior of each covariance in a table, for the mean vector mu and without that vector's
 // prior. It returns the index of the largest. Row k of the table starts at table[k*stride].
 func (g *multigrid) column(stats, mu, table []float64, stride int, dst []float64) (top int) {
+	// The statistics are the number of rows, their mean, and the sums of products of their deviations from that mean.
 	n, mean, scatter := g.split(stats)
 	row := func(k int) []float64 { return table[k*stride:][:len(dst)] }
 	floats.AddScaledTo(dst, row(0), n, row(1))
@@ -103,7 +107,7 @@ func (g *multigrid) column(stats, mu, table []float64, stride int, dst []float64
 }
 
 // Scan implements [part.Grid]. It lists the points whose log posterior is within drop of the highest, and perhaps a few
-// more.
+// more. The weights that it leaves are logarithms, which the belief then turns into probabilities.
 func (g *multigrid) Scan(stats []float64, drop float64, dst *part.Support) {
 	d := g.D
 	all := g.covariances
@@ -183,7 +187,9 @@ func (g *multigrid) Scan(stats []float64, drop float64, dst *part.Support) {
 }
 
 // Score implements [part.Grid]. The score of a mixture is the mean of its points' scores, each weighted by the point's
-// probability times its density at the row. A point's score is Σ⁻¹·(row − mean), times the slopes of the shifts.
+// probability times its density at the row. A point's score is Σ⁻¹·(row − mean), times the slopes of the shifts. Here a
+// score is the gradient of a row's log density in the decision x, which the score-function estimator needs. A shift is
+// the amount by which a coordinate of x moves its input's mean.
 func (g *multigrid) Score(s *part.Support, row, x, dst []float64) {
 	d := g.D
 	covariances := g.covariances

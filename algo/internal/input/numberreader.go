@@ -20,7 +20,8 @@ func (r *numberReader) integer() int { return int(r.number()) }
 // list returns a list that was written with its length in front.
 func (r *numberReader) list() []float64 { return r.take(r.integer()) }
 
-// skip passes over the next number if it is the given mark, and reports whether it was.
+// skip passes over the next number if it is the given mark, and reports whether it was. A learner writes a mark in
+// front of a part that only some summaries have, as recording.go does for the recorded days.
 func (r *numberReader) skip(mark float64) bool {
 	if r.rest[0] != mark {
 		return false

@@ -107,7 +107,9 @@ func (r *Race) IsDecided(meritWeights []float64) bool {
 	return math.Abs(saving.Mean) >= decisive*saving.SE() && saving.N >= leastGroups
 }
 
-// Record takes in a batch of the running entrants, in their order. It neither reorders nor drops any.
+// Record takes in a batch of the running entrants, in their order. It neither reorders nor drops any. The results have
+// a value for each point, response and unit. Only the means of groups of units are kept, so that a checkpoint stays
+// small.
 func (r *Race) Record(results *sample.Results) {
 	r.Weights = append(r.Weights, results.Layout.GroupWeights()...)
 	for p, i := range r.Running {
@@ -155,6 +157,7 @@ func (r *Race) order(margin float64, limits Limits) []int {
 	}
 	medianSE := vector.Sorted(errors)[(len(errors)-1)/2]
 
+	// Ratings are compared by their violation first, and then by their cost.
 	ratings := make([]feasibility.Rating, len(r.Entrants))
 	for _, i := range r.Running {
 		cost := r.Cost(i)
@@ -169,5 +172,6 @@ func (r *Race) order(margin float64, limits Limits) []int {
 }
 
 // NoisePenalty returns what is added to a mean cost whose standard error is over twice the usual one: two times the
-// surplus. Without it, a point at which the noise explodes would often win by luck.
+// surplus. Without it, a point at which the noise explodes would often win by luck. The final check of a decision uses
+// it too, to tell a challenger that is far noisier than the incumbent.
 func NoisePenalty(se, usualSE float64) float64 { return 2 * max(0, se-2*usualSE) }

@@ -29,6 +29,7 @@ type assurance struct {
 // assuranceOf returns the assurance that applies to a reply, or nil if its limits are to be read as plain means.
 func assuranceOf(reply Reply) *assurance {
 	const mostDraws = 5000 // beyond which a regression on θ gains nothing
+	// A phase marks a batch as Unassured if it wants the plain mean excesses, even under an assurance.
 	if reply.Problem.Assurance == 0 || reply.Batch.Unassured {
 		return nil
 	}
@@ -63,13 +64,15 @@ func (a *assurance) premium(rows []float64) (premium float64, ok bool) {
 }
 
 // addPremium changes one limit's excesses, by point and row, in place. Afterwards the mean of a point's rows estimates
-// the quantile, and their spread gives the standard error of that estimate.
+// the quantile, and their spread gives the standard error of that estimate. The history is what a run remembers from
+// one reply to the next, and keeps the premiums for later batches.
 func (h *History) addPremium(a *assurance, limit int, excesses [][]float64) {
 	premiums := make([]float64, len(excesses))
 	var found sample.Tally
 	for p, rows := range excesses {
 		if premium, ok := a.premium(rows); ok {
 			premiums[p] = premium
+			// Every point has the same weight.
 			found.Add(premium, 1)
 		}
 	}

@@ -33,6 +33,7 @@ func (h *History) SuspectLimits(reply Reply, isFirstBatch bool) (isNew bool) {
 		significance = 0.25
 	}
 	for limit, spec := range reply.Problem.Limits {
+		// A limit with SkipsMissing is never suspected, because the study has said to leave such simulations out.
 		if spec.SkipsMissing || h.suspects(limit) {
 			continue
 		}
@@ -70,7 +71,8 @@ func (r Reply) cochranPValue(measure int) float64 {
 	return distuv.ChiSquared{K: freedom}.Survival(q)
 }
 
-// excessRows returns a finite excess of one limit for each point and row of a reply.
+// excessRows returns a finite excess of one limit for each point and row of a reply. A Reader turns each reply into the
+// results that the phases see, and calls this once for each limit.
 func (r Reader) excessRows(reply Reply, limit int) [][]float64 {
 	h, measure := r.History, reply.excessMeasure(limit)
 	if h.MissingRates == nil {
@@ -87,6 +89,7 @@ func (r Reader) excessRows(reply Reply, limit int) [][]float64 {
 		h.MissingRates[limit].Add(1-float64(present)/float64(len(rows)), float64(len(rows)))
 		seen := reply.tally(p, measure)
 		if math.IsInf(seen.Mean, 1) {
+			// The ledger remembers this, so that the point counts as breaking the limit in later batches too.
 			r.Limits.NoteInfinity(point, limit)
 		}
 

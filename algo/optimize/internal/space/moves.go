@@ -11,7 +11,8 @@ import (
 // This file has the moves that respect whole numbers and choices. A trust region treats its coordinates as continuous
 // and never changes a choice, so the phases around it make their points with these.
 
-// OtherChoices returns every point that differs from the given one in a single categorical coordinate.
+// OtherChoices returns every point that differs from the given one in a single categorical coordinate. Such a
+// coordinate holds the index of its choice. These points are the challengers in a race or a contest among choices.
 func (s *Space) OtherChoices(point []float64) (others [][]float64) {
 	for _, i := range s.Categorical {
 		for choice := s.Lower[i]; choice <= s.Upper[i]; choice++ {
@@ -44,6 +45,7 @@ func (s *Space) Bisect(from, to []float64) (end, midpoint []float64) {
 			end[i] = from[i] + 2*half[i]
 		}
 	}
+	// Legal returns a nearby legal point, or nil if it finds none.
 	return s.Legal(end), s.Legal(vector.Add(from, half))
 }
 
@@ -81,7 +83,8 @@ func (s *Space) StepInside(point, costGradient, excesses []float64, excessGradie
 		}
 		return total
 	}
-	// A step that is free, or that lowers the cost, is given this tiny price, so that it can be divided by.
+	// A step that is free, or that lowers the cost, is given this tiny price, so that it can be divided by. Rounding is
+	// the relative size below which a number counts as none.
 	leastPrice := Rounding * cmp.Or(vector.MaxAbs(costGradient), 1)
 
 	moved := make([]float64, len(s.Numeric))

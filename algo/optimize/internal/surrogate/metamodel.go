@@ -48,6 +48,7 @@ func (s *Search) fit(p Problem, incumbent []float64) *metamodel {
 	}
 
 	if s.Fits == nil {
+		// The responses are the cost, and then the excess of each limit.
 		s.Fits = make([]warmStart, 1+p.Limits)
 	}
 	var dataByResponse []kriging.Data
@@ -66,6 +67,8 @@ func (s *Search) fit(p Problem, incumbent []float64) *metamodel {
 		dataByResponse = append(dataByResponse, data)
 	}
 
+	// A limitModel corrects a process's level by the observations near the incumbent, and adds the assurance's premium;
+	// see limit.go.
 	for limit := range p.Limits {
 		response := sample.Excess(limit)
 		l := newLimitModel(m.processes[response], dataByResponse[response], p.Premium(limit))
@@ -88,6 +91,7 @@ func (w window) nearestFirst(observations []Observation, point []float64) []Obse
 
 // dataOf returns the values of one response in the metamodel's observations, in their order, without the missing ones.
 func (m *metamodel) dataOf(observations []Observation, response int) (data kriging.Data) {
+	// These are the coordinates of the space that the window's cube has.
 	for _, i := range m.coordinates {
 		data.Categorical = append(data.Categorical, m.space.IsChoice(i))
 	}
@@ -113,6 +117,7 @@ func leastShift(process *kriging.Process, data kriging.Data) float64 {
 	var values, residuals sample.Tally
 	for k, value := range data.Values[:nearestQuarter] {
 		values.Add(value, 1)
+		// Mean is on the latent scale, and Value takes it back to that of the data.
 		residuals.Add(value-process.Value(process.Mean(data.Points[k])), 1)
 	}
 	heightWithoutShift := max(0, values.Mean-slices.Min(data.Values))
@@ -121,7 +126,8 @@ func leastShift(process *kriging.Process, data kriging.Data) float64 {
 
 // mayHaveNoCost reports whether the simulator is likely to give no cost at a position in the cube.
 // That is a nearest-neighbour rule: it is likely if the nearest observation had none. The cost's process is fitted
-// without such observations, so it cannot keep the search away from them.
+// without such observations, so it cannot keep the search away from them. The candidates are screened by this rule
+// instead.
 func (m *metamodel) mayHaveNoCost(u []float64) bool {
 	if !slices.Contains(m.hasNoCost, true) {
 		return false

@@ -130,6 +130,7 @@ func (s *Search) NextRound(p Problem, incumbent []float64, count int, stream *ra
 	incumbent = s.Elite[0]
 
 	isFeasible := m.violation(m.toCube(incumbent)) == 0
+	// The metamodel's window points to the search's Box, so widening or narrowing it lasts into the next round.
 	hasGrown := m.widenAround(incumbent)
 	if !hasGrown && !isFeasible {
 		// The window may have narrowed before any bad day was seen, and so hold no point that keeps the limits.
@@ -150,6 +151,8 @@ func (s *Search) NextRound(p Problem, incumbent []float64, count int, stream *ra
 		s.Winners = append(s.Winners, candidates[winner])
 	}
 
+	// The targets are what the batch should reveal: how the winners differ in cost, and where each limit stands at
+	// them. The last argument of Choose is the number of observations that share one scenario.
 	var design kriging.Design
 	if p.NeedsCommonScenarios {
 		count = min(count, len(candidates)) // on one scenario, no candidate can be simulated twice
@@ -201,10 +204,13 @@ func (s *Search) Conclude(p Problem, incumbent []float64, stream *random.Stream)
 	c.Decision = s.Elite[0]
 
 	candidates := m.candidates(s.Elite, s.Winners, stream)
+	// The decision is the first of the candidates.
 	s.Regret = m.thompsonSample(candidates, stream).regretOfFirst(m.processes[sample.Cost])
 	// The window widens only at a side that the decision is near and that is not a bound.
 	s.AtRim = m.widenAround(c.Decision)
 	if p.Limits > 0 {
+		// What the processes know of the limits is expressed as the simulations that would tell as much, so that later
+		// phases can pool it with real ones.
 		c.Visit = m.equivalentVisit(c.Decision, s.Effort)
 		c.Safest = m.safest()
 	}

@@ -48,10 +48,12 @@ func (g *GradientCheck) Accepts(sp *space.Space, results *sample.Results) bool {
 // If the cost is convex or concave along the line, its change lies between the changes that the two gradients predict.
 // It is a contradiction if the change is surely well beyond both predictions, on the same side.
 func valuesContradictGradients(sp *space.Space, results *sample.Results) bool {
+	// currentPoint is the place of the search's own point in a round's batch. The probes come after it.
 	from := sp.NumericPart(results.Points[currentPoint])
 	rounding := 1e-9 * math.Abs(vector.Mean(results.Costs(currentPoint)))
 	for p := currentPoint + 1; p < len(results.Points); p++ {
 		move := vector.Sub(sp.NumericPart(results.Points[p]), from)
+		// The change and both predictions have a number for each unit, so they can be compared in pairs.
 		change := vector.Sub(results.Costs(p), results.Costs(currentPoint))
 		predictedAtStart := vector.Combine(results.Gradients[currentPoint], move)
 		predictedAtEnd := vector.Combine(results.Gradients[p], move)

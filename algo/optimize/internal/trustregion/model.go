@@ -39,13 +39,15 @@ func (m *model) termCount() int { return m.dimension() + len(m.Directions) }
 // slopes returns a response's gradient at the origin, in local coordinates.
 func (m *model) slopes(response int) []float64 { return m.Coefficients[response][:m.dimension()] }
 
-// merit returns the quadratic of a weighted sum of the responses.
+// merit returns the quadratic of a weighted sum of the responses. With the weight 1 for the cost and a Lagrange
+// multiplier for each limit, that sum is the merit.
 func (m *model) merit(weights []float64) quadratic {
 	coefficients := vector.Combine(m.Coefficients, weights)
 	return quadratic{slopes: coefficients[:m.dimension()], squares: coefficients[m.dimension():]}
 }
 
-// localOf returns the local coordinates of a position that is given in numeric ones.
+// localOf returns the local coordinates of a position that is given in numeric ones. The frame holds the region's axes,
+// each as long as the radius along it. Numeric coordinates are those of a point without its choices.
 func (m *model) localOf(x []float64) []float64 { return m.Frame.local(vector.Sub(x, m.Origin)) }
 
 // terms returns the regressors at the local coordinates u: what each coefficient is multiplied by.
@@ -88,6 +90,7 @@ func (s *Search) HasModel() bool { return s.model != nil }
 
 // Gradient returns the model's gradient of a response at its origin, in numeric coordinates.
 func (s *Search) Gradient(response int) []float64 {
+	// The slopes are per local coordinate. By the chain rule, the inverse of the frame's axes converts them.
 	return vector.Combine(s.model.Frame.Inverse, s.model.slopes(response))
 }
 
@@ -114,6 +117,7 @@ func (s *Search) AdjustContinuous(from, point []float64) []float64 {
 	squares := m.merit(s.MeritWeights()).squares
 	alongDirections := func(move []float64) []float64 { return vector.MulVec(m.Directions, m.Frame.local(move)) }
 	change := alongDirections(vector.Sub(sp.NumericPart(point), sp.NumericPart(from)))
+	// The region may be rotated, so these are how far it reaches along each numeric coordinate.
 	radii := extents(m.Frame.Axes)
 
 	point = slices.Clone(point)

@@ -47,8 +47,10 @@ func newSubproblem(principal []section) subproblem {
 	return p
 }
 
-// step moves the centre to the model's minimum within the region, and then resizes the region.
+// step moves the centre to the model's minimum within the region, and then resizes the region. mayGrow is false if this
+// round or the last has failed, and the region must then not be enlarged.
 func (s *Search) step(f *fit, mayGrow bool) {
+	// The first sections are along the Hessian's eigenvectors. The second are those by which the radii are set.
 	principal, forRadii := s.sections(f)
 	p := newSubproblem(principal)
 	// The search keeps the whitened axes, because Slide needs them after the last step.
@@ -61,7 +63,8 @@ func (s *Search) step(f *fit, mayGrow bool) {
 	s.updateMultipliers(f, multipliers)
 	step := vector.Combine(p.basis, whitened)
 
-	// Compare the step with what noise alone would give. A round of one group says nothing about the noise.
+	// Compare the step with what noise alone would give. A round of one group says nothing about the noise. The descent
+	// reads both verdicts through progress.go.
 	const clearRatio, noisyRatio = 30, 2
 	squaredLength := vector.Dot(whitened, whitened)
 	if len(s.lastRound().Weights) > 1 {
@@ -103,6 +106,7 @@ func (s *Search) linearisedLimits(f *fit, p subproblem) (limits []polytope.Const
 	// A limit that is far from holding is asked only for what this many radii can give. That keeps the program
 	// feasible, and leaves the step some room to lower the cost too.
 	const mostRadii = 0.8
+	// There is one multiplier for each limit. A limit's level is its fitted excess at the model's origin.
 	for limit := range s.multipliers {
 		response := sample.Excess(limit)
 		slopes := f.model.slopes(response)
@@ -169,6 +173,8 @@ func (s *Search) move(f *fit, step []float64) {
 		}
 		s.centre, s.point = centre, point
 	}
+	// The centre is where the search stands in continuous coordinates. Its point is the legal one near that, which is
+	// simulated.
 	s.path = append(s.path, s.centre)
 
 	// A standard error times the root of the number of simulations behind it is the standard deviation of one. The fit
