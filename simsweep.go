@@ -32,7 +32,8 @@ func Submit(models ...Model) {
 	os.Exit(p.Execute(p.Submit()))
 }
 
-// Worker runs the worker command alone, and exits.
+// Worker runs the worker command alone, and exits. A worker is the process that does a cluster's work: it runs the
+// workflows and the simulations of the studies that are submitted to its fleet.
 func Worker(models ...Model) {
 	p := program(models)
 	os.Exit(p.Execute(p.Worker()))
@@ -42,6 +43,7 @@ func Worker(models ...Model) {
 func program(models []Model) *cli.Program {
 	entries := make([]part.Entry[part.Model], len(models))
 	for i, m := range models {
+		// An entry is a model's item in the catalog, with the keys that a study may give it.
 		entries[i] = entry(m)
 	}
 	folder, _ := fs.Sub(examples, "examples") // the path is valid

@@ -46,7 +46,9 @@ type laneDemand struct {
 	Heard  time.Time       `json:"heard"` // When the lane last announced its demand.
 }
 
-// sharingInput is the argument of the sharing workflow, and all the state that it keeps when it continues as new.
+// sharingInput is the argument of the sharing workflow, and all the state that it keeps when it continues as new. Its
+// placement has the name of the task queue, in Compute, and the History of events after which a workflow continues as
+// new.
 type sharingInput struct {
 	placement
 	Lanes []laneDemand `json:"claimants"`
@@ -65,6 +67,7 @@ func announce(ctx workflow.Context, p placement, c laneDemand) {
 	}
 	c.Heard = workflow.Now(ctx)
 	in := sharingInput{placement: p, Lanes: []laneDemand{c}, Slack: 1}
+	// The child is detached, so that it outlives the lane that starts it.
 	child := workflow.ExecuteChildWorkflow(forDetached(ctx, id), sharingWorkflow, in)
 	if child.GetChildWorkflowExecution().Get(ctx, nil) != nil { // Another lane has started it meanwhile.
 		signal(ctx, id, demandSignal, c)
@@ -73,6 +76,7 @@ func announce(ctx workflow.Context, p placement, c laneDemand) {
 
 // sharing is the workflow that keeps the lanes' shares up to date. It ends when no lane wants the fleet.
 func sharing(ctx workflow.Context, in sharingInput) error {
+	// A worker asks this query to tell an autoscaler how many slots the fleet could use.
 	answerQuery := func() ([]schedule.Demand, error) { return in.demands(), nil }
 	if err := workflow.SetQueryHandler(ctx, demandsQuery, answerQuery); err != nil {
 		return err
@@ -91,8 +95,10 @@ func sharing(ctx workflow.Context, in sharingInput) error {
 		in.divide(ctx, settled)
 		switch {
 		case selector.HasPending():
+			// catchUp handles every signal that has come, without waiting for more.
 			catchUp(ctx, selector)
 			// With thousands of lanes some signal is always pending, so the case below would never be reached.
+			// hasChange is false only while a history from before that behaviour is replayed; see versions.go.
 			if historyExceeds(ctx, in.History) && ctx.Err() == nil && hasChange(ctx, manyLanesChange) {
 				return workflow.NewContinueAsNewError(ctx, sharingWorkflow, in)
 			}
@@ -172,6 +178,7 @@ func (in *sharingInput) shares(ctx workflow.Context, slots int) []schedule.Share
 	}
 	demands := in.demands()
 	for i, share := range shares {
+		// A held lane asks for no more than its hold allows, and keeps that share whatever the division gives it.
 		if share.Held {
 			demands[i].Tasks = share.Window
 		}

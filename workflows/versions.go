@@ -25,6 +25,8 @@ func hasChange(ctx workflow.Context, change string) bool {
 }
 
 // shareForThisHistory returns the share without its hold, if the workflow's history is from before there were holds.
+// Lanes and shifts pass every share that they get through it. A hold makes them stop overdue tasks, which such a
+// history does not show.
 func shareForThisHistory(ctx workflow.Context, share schedule.Share) schedule.Share {
 	share.Held = share.Held && hasChange(ctx, holdsChange)
 	return share

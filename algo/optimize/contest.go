@@ -42,7 +42,8 @@ func (s situation) contestTasks(searches int) (tasks []task) {
 	)
 	halvings := bits.Len(uint(searches - 1)) // log₂, rounded up
 	fraction := contestFraction * min(1, float64(searches)/fullContest) / float64(max(halvings, 1))
-	// The ridge test looks for points that lie in other valleys than the best one.
+	// The ridge test is the search for other valleys. It simulates the midpoint of two points, to see whether a ridge
+	// lies between them.
 	if len(s.space.Categorical) > 1 { // there are then two contests: after the ridge test, and among the choices
 		fraction /= 2
 	}

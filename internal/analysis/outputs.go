@@ -90,8 +90,8 @@ func (a *analyser) isConstant(output string) bool {
 // IsSeries reports whether one of the outputs is a list.
 func (r *Result) IsSeries(output string) bool { return slices.Contains(r.Series, output) }
 
-// Notable returns the outputs that the study names or that vary. The answer reports these, and deals with the constant
-// ones apart.
+// Notable returns the outputs that the study names or that vary. The answer reports these first, and falls back on the
+// constant ones only if it has too little to say.
 func (r *Result) Notable() []string { return r.Outputs[:len(r.Outputs)-r.Constant] }
 
 // Numbers returns the notable outputs that are single numbers.

@@ -17,6 +17,7 @@ import (
 
 // deleteCommand returns the command that removes a stored study, and any copy that the Python package keeps of it.
 func (p *Program) deleteCommand() *cobra.Command {
+	// onStudy gives the command its argument, a study's name, with the shell's completion of that.
 	cmd := p.onStudy(&cobra.Command{Use: "delete NAME", Short: "Remove a study that is not running, with its results",
 		Example: "  submit delete market"}, nil)
 	// onStudy's own action would open the study, and a damaged study must be deletable too. So the action is replaced.
@@ -60,6 +61,7 @@ func removePythonCopies(store storage.Store, name string) (found bool, _ error) 
 	if strings.Contains(store.String(), "://") || !study.ValidName(name) { // The package keeps none for S3.
 		return false, nil
 	}
+	// A store on disk is named by its folder. The name was checked above, so it cannot lead out of that folder.
 	home := filepath.Join(store.String(), ".python", name)
 	if info, err := os.Lstat(home); err != nil || !info.IsDir() {
 		return false, nil //nolint:nilerr // Most studies have no such folder, and the package makes no links.

@@ -155,6 +155,7 @@ func (f *feed) read(path string) (t *datafile.Table, sizes []int, err error) {
 func (p *Program) feed(ctx context.Context, path string, f *feed) error {
 	t, sizes, err := f.read(path)
 	if err != nil {
+		// Every error so far is a mistake in the flags or the file, and so gets the exit status of bad input.
 		return exit{exitBadInput, err}
 	} else if p.settings.NATS == "" {
 		return badInput("feed needs NATS: set --nats or NATS_URL")
@@ -174,6 +175,7 @@ func (p *Program) feed(ctx context.Context, path string, f *feed) error {
 	if err != nil {
 		return err
 	}
+	// The feeder has compared the messages with what earlier feeds left in the stream.
 	if feeder.Forked {
 		p.screen.say("note: %s begins like a file that was fed before, but goes on differently, so all of it counts as new data", path)
 	}
@@ -190,6 +192,7 @@ func (p *Program) feed(ctx context.Context, path string, f *feed) error {
 			case <-time.After(time.Until(began.Add(time.Duration(float64(sent) / f.rate * float64(time.Second))))):
 			}
 		}
+		// The stream may still turn out to have the message, and then does not store it again.
 		repeat, err := feeder.Publish(ctx, stage)
 		if err != nil {
 			return fmt.Errorf("after %s: %w", text.Count(stage, "message"), err)
@@ -218,6 +221,7 @@ func messages(t *datafile.Table, sizes []int) (bodies [][]byte) {
 				switch form := t.Forms[i]; {
 				case math.IsNaN(values[i]):
 				case form == datafile.Date || form == datafile.Duration:
+					// The table holds a date or a duration as a number, but the message has it as text.
 					rows[r][datafile.Fold(c.Name)] = t.WriteTime(i, values[i])
 				default:
 					rows[r][datafile.Fold(c.Name)] = values[i]

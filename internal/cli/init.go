@@ -53,12 +53,14 @@ func (p *Program) initCommand() *cobra.Command {
 		cmd.ValidArgs = append(cmd.ValidArgs, e.name)
 	}
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		// Several arguments, or none, join to a text that is no example's name.
 		at := slices.Index(cmd.ValidArgs, strings.ToLower(strings.Join(args, " ")))
 		if at < 0 {
 			return badInput("init takes one example; %s", key.Suggest(strings.Join(args, " "), cmd.ValidArgs))
 		}
 		return p.writeExample(examples[at])
 	}
+	// Cobra is not to check the argument, because the action above gives a better error, with a suggestion.
 	cmd.Args = cobra.ArbitraryArgs
 	return cmd
 }
@@ -78,6 +80,8 @@ func (p *Program) writeExample(e example) error {
 		if err != nil {
 			return err
 		}
+		// A file that is already here counts as ours only if it has the example's very content, so init can be
+		// repeated.
 		err = userfile.CheckOurs(name, func(there []byte) bool { return bytes.Equal(there, contents[name]) })
 		if errors.Is(err, userfile.ErrNotOurs) {
 			return badInput("%s is already here, and differs; move it, or use an empty folder", name)

@@ -46,12 +46,16 @@ func (p *Program) runCommand() *cobra.Command {
 		"leave a study that was cancelled as it is; for a job that restarts")
 	cmd.Flags().BoolVar(&p.detailedExit, "detailed-exit-status", false,
 		"exit with 4 if the study or some runs failed, so that 1 is worth a retry")
+	// The Python package writes the study's file elsewhere. By this hidden flag it names the folder from which the
+	// simulator's paths start.
 	folder := callersFolderFlag(cmd)
 	cmd.MarkFlagsMutuallyExclusive("fresh", "unless-cancelled")
 	cmd.MarkFlagsMutuallyExclusive("fresh", "fixed")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		ctx := cmd.Context()
 		submitter := p.submitter()
+		// GoesOn tells that the draft continues any stored study of its name. A fresh or a fixed one replaces that
+		// study.
 		request := submission.Request{
 			Path: args[0], Overrides: *settings, Folder: *folder, GoesOn: !*fresh && !*fixed, IsFixed: *fixed,
 		}
@@ -70,6 +74,7 @@ func (p *Program) runCommand() *cobra.Command {
 		if err := submitter.Sign(ctx, d, request.Dir()); err != nil {
 			return exit{exitBadInput, err}
 		}
+		// start calls the function, says what has been started, and then follows the study unless it is to detach.
 		return p.start(ctx, *detach, func() (*control.Started, error) {
 			if *fresh {
 				if err := p.control.SetAside(ctx, d.Name); err != nil {
@@ -93,6 +98,7 @@ func (p *Program) refuseCancelled(ctx context.Context, name string) error {
 		return err
 	}
 	lease, err := s.Lease(ctx)
+	// A claim has no End until it is over. Cancel tells that somebody has asked it to stop.
 	isStopping := lease.End == nil && lease.Cancel
 	wasCancelled := lease.End != nil && lease.End.State == record.Cancelled
 	if isStopping || wasCancelled {
@@ -135,6 +141,7 @@ func (p *Program) watchCommand() *cobra.Command {
 		Example: "  submit watch market",
 	}
 	return p.onStudy(cmd, func(ctx context.Context, s *record.Study) error {
+		// Watching starts nothing, so the study is followed as one that was found already running.
 		return p.follow(ctx, &control.Started{Study: s, Attached: true})
 	})
 }

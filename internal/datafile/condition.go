@@ -40,6 +40,8 @@ func (c *boundCondition) Number(field int) float64 {
 	return v
 }
 
+// HasText reports whether a field's cell has the given one of the texts that the condition compares that field with. A
+// table holds a label as its index, and a blank equals only the empty text.
 func (c *boundCondition) HasText(field, text int) bool {
 	if label := c.Number(field); isThere(label) {
 		return c.matches[field][text][int(label)]
@@ -68,7 +70,8 @@ func compileCondition(text string) (*formula.Condition, error) {
 	})
 }
 
-// bind compiles a condition, and adds the columns that it reads to the sources.
+// bind compiles a condition, and adds the columns that it reads to the sources. A derivation makes the wanted columns
+// out of the sources, each by a recipe. Its share method reuses a source that is already read in the same way.
 func (d *derivation) bind(text string) (*boundCondition, error) {
 	condition, err := compileCondition(text)
 	if err != nil {
@@ -84,6 +87,7 @@ func (d *derivation) bind(text string) (*boundCondition, error) {
 			source = len(d.sources)
 			d.sources = append(d.sources, part.Column{Name: f.Column, Optional: true, Labels: part.AlwaysLabels})
 		case formula.NumberField, formula.TruthField:
+			// A blank is allowed, and a duration is compared as its number of seconds.
 			source = d.share(part.Column{Name: f.Column, Optional: true, Unit: "seconds"})
 		}
 		bound.sources = append(bound.sources, source)
@@ -115,12 +119,14 @@ func (d *derivation) textsOf(source int) []string {
 	return nil
 }
 
-// isObserved reports whether a source is wanted for its own values, and not only by a condition.
+// isObserved reports whether a source is wanted for its own values, and not only by a condition. The checks for totals
+// and dashes ask, since they concern the values that are observed.
 func (d *derivation) isObserved(source int) bool {
 	return d.wanted == nil || slices.ContainsFunc(d.recipes, func(r recipe) bool { return r.source == source })
 }
 
-// admits reports whether the where, if there is one, is true of a row.
+// admits reports whether the where, if there is one, is true of a row. Those checks use it to pass over the rows that
+// will be left out anyway.
 func (d *derivation) admits(t *Table, row int) bool { return d.where == nil || d.where.holdsAt(t, row) }
 
 // filters reports whether a source decides which rows count.
@@ -153,6 +159,7 @@ func (r *reader) prepareConditions() error {
 	for _, c := range r.derivation.conditions() {
 		c.matches, c.isTick = make([][]labelSet, len(c.Fields)), make([]bool, len(c.Fields))
 		for field, source := range c.sources {
+			// A column's zero is its first cell that is 0 or says no, and is empty if it has none.
 			c.isTick[field] = c.Fields[field].Kind == formula.TruthField && r.columns[source].zero == ""
 			for _, named := range c.Texts[field] {
 				matches, err := r.matchText(c, field, named)
@@ -176,6 +183,8 @@ func (r *reader) matchText(c *boundCondition, field int, named string) (labelSet
 		return matches, nil
 	}
 	own := norm.NFC.String(tidy(named)) // as a cell with the same text is read
+	// A plain spelling is what the spellings of one label have in common, without capitals, spaces or points. The study
+	// may ask to keep such spellings apart.
 	plain, keepsApart := plainSpelling(own), r.options.Spellings == keepSpellings
 	if at := slices.Index(labels, own); at >= 0 && keepsApart {
 		matches[at] = true

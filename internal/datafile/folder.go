@@ -20,7 +20,8 @@ import (
 // folderComment is the zip comment that tells a packed folder from an xlsx workbook, which is a zip archive too.
 const folderComment = "a folder of Parquet files"
 
-// packFolder returns an uncompressed zip archive of the Parquet files in a folder and its subfolders.
+// packFolder returns an uncompressed zip archive of the Parquet files in a folder and its subfolders. [Load] returns
+// that as the content of a path which is a folder.
 func packFolder(path string) ([]byte, error) {
 	var packed bytes.Buffer
 	archive, folder := zip.NewWriter(&packed), os.DirFS(path)
@@ -59,6 +60,7 @@ func packFolder(path string) ([]byte, error) {
 	return packed.Bytes(), nil
 }
 
+// isPackedFolder reports whether data came from packFolder. A zip archive ends with its comment.
 func isPackedFolder(data []byte) bool {
 	return bytes.HasPrefix(data, []byte(zipSignature)) && bytes.HasSuffix(data, []byte(folderComment))
 }
@@ -77,7 +79,8 @@ func openFolder(data []byte, o Options) (*sheet, error) {
 	}
 	whole := *current
 	o.Columns = whole.columns // the later files must have the columns that were taken from the first
-	// The rows are numbered on through all the files, below a heading that counts as row 1.
+	// The rows are numbered on through all the files, below a heading that counts as row 1. A cell's kinds say what its
+	// text does not show, such as that the file stores it as a number.
 	joined := row{line: 1, cells: make([]string, len(whole.header)), kinds: make([]trait, len(whole.header))}
 	places := placesAmong(current.header, whole.header)
 	whole.next = func() (row, error) {
@@ -107,7 +110,8 @@ func openFolder(data []byte, o Options) (*sheet, error) {
 }
 
 // placesAmong returns the position of each heading in one file's header, or −1 if the file lacks it.
-// The files of a folder may order their columns differently.
+// The files of a folder may order their columns differently. Names are compared without letter case, and with spaces,
+// hyphens and underscores alike.
 func placesAmong(header, headings []string) (places []int) {
 	for _, heading := range headings {
 		places = append(places, slices.IndexFunc(header, func(own string) bool { return Fold(own) == Fold(heading) }))

@@ -66,6 +66,7 @@ const (
 // addArrowTypes reads a schema that is a message of Arrow's, in base 64. A damaged one panics, which openParquet turns
 // into an error. The message is a FlatBuffer, and only the few fields that are needed are read from it.
 func addArrowTypes(types map[string]writersType, encoded string) {
+	// The tags are members of Arrow's union Type. A duration that names no unit has the one at index 1, milliseconds.
 	const timestampTag, durationTag, usualUnit = 10, 18, 1
 	units := []time.Duration{time.Second, time.Millisecond, time.Microsecond, time.Nanosecond}
 	message, err := base64.StdEncoding.DecodeString(encoded)
@@ -80,6 +81,7 @@ func addArrowTypes(types map[string]writersType, encoded string) {
 		return
 	}
 	for k := range schema.VectorLen(fields) {
+		// Each item of the vector is an offset of 4 bytes, which leads to a field's table.
 		place := schema.Vector(fields) + flatbuffers.UOffsetT(4*k)
 		field := flatbuffers.Table{Bytes: message, Pos: schema.Indirect(place)}
 		switch field.GetByteSlot(fieldTypeTag, 0) {
@@ -109,6 +111,7 @@ func stringOf(t flatbuffers.Table, place flatbuffers.VOffsetT) string {
 
 // location returns the zone in which a column's timestamps are shown, or nil if it names none that is known.
 func (w writersType) location() *time.Location {
+	// A scanner consumes what it reads. So the zone is an offset, in seconds, if nothing is left after one.
 	in := scanner(w.zone)
 	if offset, ok := in.offset(); ok && in == "" {
 		return time.FixedZone(w.zone, int(offset))

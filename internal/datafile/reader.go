@@ -91,10 +91,12 @@ func (r *reader) read(data []byte) (_ *Table, err error) {
 	r.previousLine, r.headingEnd = r.line, r.line
 	r.deferred = map[int]error{}
 	r.makeRoom(data)
+	// Labels and times each have state of their own, which is set up before the first row.
 	r.startLabels()
 	if err := r.startTimes(); err != nil {
 		return nil, err
 	}
+	// The table lists the columns that are not read, so that the user can be told of them.
 	for i, name := range r.header {
 		if name := strings.TrimSpace(name); name != "" && !slices.Contains(r.at, i) {
 			r.table.Skipped = append(r.table.Skipped, name)
@@ -125,6 +127,7 @@ func (r *reader) read(data []byte) (_ *Table, err error) {
 
 // makeRoom sizes the table for a row on each line of a text file. To grow it row by row would copy it many times.
 func (r *reader) makeRoom(data []byte) {
+	// Only a text file has a delimiter.
 	if r.delimiter == 0 {
 		return
 	}
@@ -139,9 +142,11 @@ func (r *reader) take(row *row) error {
 	if len(t.Values)+len(t.Columns) > mostNumbers {
 		return errTooMany
 	}
+	// A decoration is a ruled line, or a row that repeats the header.
 	if r.skipsDecoration(row) {
 		return nil
 	}
+	// This puts the row's cells under their headings, or refuses a row whose cells do not fit them.
 	if err := r.align(row); err != nil {
 		return fmt.Errorf("row %d: %w", row.line, err)
 	}
@@ -155,6 +160,7 @@ func (r *reader) take(row *row) error {
 		v, err := r.value(row, i)
 		switch {
 		case err == nil:
+		// A row that cannot be read is excused if it is text that may stand above or below the observations.
 		case r.excuse(row, err):
 			// The row is no observation, so take back the values that it has added.
 			t.Values = t.Values[:start]
@@ -166,6 +172,7 @@ func (r *reader) take(row *row) error {
 		}
 		t.Values = append(t.Values, v)
 	}
+	// A remark is a row such as "closed for repairs", which holds no observation.
 	if r.isOnlyRemark(row, t.Values[start:]) {
 		t.Values = t.Values[:start]
 		t.LeftOut.Add(1, asRemark)
@@ -178,6 +185,7 @@ func (r *reader) take(row *row) error {
 	const rowsGlancedAt = 1000
 	if r.delimiter != 0 && len(r.lines) < rowsGlancedAt {
 		for _, written := range row.cells {
+			// tidy trims a cell and makes its signs ASCII. undress then strips any percent sign or currency symbol.
 			digits, _, _ := undress(tidy(written))
 			r.marks.glance(digits)
 		}
@@ -240,10 +248,12 @@ func (r *reader) value(row *row, i int) (float64, error) {
 	v, form, currency, err := r.parse(c, i, row.has(at, isExact))
 	known := &r.table.Forms[i]
 	switch {
+	// A dash may stand for a zero or for a blank; see dash.go.
 	case form == noForm && dashOf(c.text) != noDash:
 		return r.readDash(c, dashOf(c.text), i), nil
 	case form == noForm && err == nil:
 		return math.NaN(), nil
+	// A pivot table has such labels among the numbers of its first column. The check for totals judges their rows.
 	case form == noForm && r.isRowLabel(c.text, i):
 		return math.NaN(), nil
 	case form != noForm && *known != noForm && form != *known && (v != 0 || err != nil):
@@ -321,6 +331,7 @@ func (r *reader) parse(c cell, i int, exact bool) (v float64, _ Form, currency r
 	digits, form, currency := undress(s)
 	if v, ok := r.marks.read(digits, c, index); ok {
 		if form == Percentage {
+			// This divides by 100, by moving the decimal point.
 			v = shifted(v, "e-2")
 		}
 		return v, form, currency, nil

@@ -27,6 +27,7 @@ type timeReader struct {
 // A timeSource is a column of the file that is read as times.
 type timeSource struct {
 	timeline
+	// dotted keeps the other reading of cells such as 12.05.21, which may be dates or times of day.
 	dotted dottedCells
 	// unit is that of an input which takes the column, and so of any plain numbers in it. It may be "".
 	unit string
@@ -72,7 +73,8 @@ func (l *timeline) instant(row int) float64 {
 	return l.clock[row]
 }
 
-// isInUTC reports whether its times say that they are, and none has another offset.
+// isInUTC reports whether its times say that they are, and none has another offset. The hours of such a log are
+// probably not the local ones, which matters to an input with a cycle.
 func (l *timeline) isInUTC() bool {
 	isElsewhere := func(offset int32) bool { return offset != 0 && offset != noOffset }
 	return l.offsets != nil && !slices.ContainsFunc(l.offsets, isElsewhere)
@@ -83,7 +85,8 @@ func (l *timeline) hasTimeOfDay() bool {
 	return slices.ContainsFunc(l.clock, func(v float64) bool { return v > startOfDay(v) })
 }
 
-// resized returns a slice with so many items, of which any new ones are a filler.
+// resized returns a slice with so many items, of which any new ones are a filler. Offsets are kept only from the first
+// row that states one, and resized fills in the others.
 func resized[T any](items []T, length int, filler T) []T {
 	if length >= cap(items) { // with room to spare, since a row at a time is appended to them
 		items = slices.Grow(items, max(length-len(items), len(items)))
@@ -103,6 +106,8 @@ func (r *reader) startTimes() (err error) {
 			r.times.sources[i] = &timeSource{timeline: timeline{name: c.Name}}
 		}
 	}
+	// A recipe says of which sources the k-th wanted column is made. It has a timeOfDay if its dates and hours stand in
+	// two columns.
 	for k, made := range r.derivation.recipes {
 		for _, source := range r.timeSourcesOf(made) {
 			source.unit = r.derivation.wanted[k].Unit
@@ -198,6 +203,7 @@ func (r *reader) inUnit(l *timeline, wanted *part.Column) []float64 {
 	if first := slices.IndexFunc(l.clock, isThere); first >= 0 && r.times.zones.local != nil {
 		shift = math.Round(l.clock[first] - l.instant(first))
 	}
+	// This is the length of the input's unit in seconds. Below, Cycles tells that the time of day matters to the input.
 	unit := part.UnitSeconds[wanted.Unit]
 	// The seconds on the clock are then the answer, and need no copy.
 	if unit == 1 && (wanted.Cycles || l.offsets == nil) {

@@ -77,6 +77,8 @@ func (z *zone) instantsOf(clock float64) (first, last float64, exists bool) {
 // settleZones puts every column of dates on the local clock, and joins the dates that have their time of day apart.
 func (r *reader) settleZones() error {
 	for k, made := range r.derivation.recipes {
+		// A recipe names the sources of one wanted column. It has a timeOfDay only if the hours stand in a column of
+		// their own.
 		if made.timeOfDay == noSource {
 			continue
 		}
@@ -87,6 +89,7 @@ func (r *reader) settleZones() error {
 		r.derivation.recipes[k].joined = joined
 	}
 	for _, source := range r.times.sources {
+		// A column that is half of such a pair was put on the local clock above, as it was joined.
 		if source == nil || source.isPaired {
 			continue
 		}
@@ -105,6 +108,7 @@ func (r *reader) localize(l *timeline) error {
 	if writtenIn == nil || l.form != Date || !l.hasTimeOfDay() {
 		return nil
 	}
+	// The caller can then refuse a stated zone that has no effect on any column.
 	r.table.UsesZone = true
 	l.offsets = resized(l.offsets, len(l.clock), noOffset)
 	l.repeated = map[int][2]float64{}
@@ -134,6 +138,7 @@ func (r *reader) localize(l *timeline) error {
 		}
 		previous = instant
 	}
+	// If the file's zone was only assumed, the clock is not known for sure to be the local one.
 	l.isLocal = z.local != nil && !assumesZone
 	r.noteZone(l, assumesZone)
 	return nil

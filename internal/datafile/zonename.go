@@ -16,7 +16,8 @@ import (
 
 // This file finds a time zone by the name that a study gives, and suggests the right name for a wrong one.
 
-// CheckZone returns what is wrong with the name of a time zone, if anything. The error follows a key in a sentence.
+// CheckZone returns what is wrong with the name of a time zone, if anything. The error follows a key in a sentence. A
+// study's keys and the flags of "submit feed" are checked with it before any file is read.
 func CheckZone(name string) error {
 	_, err := loadZone(name)
 	return err
@@ -73,6 +74,7 @@ func nearestZone(name string) string {
 	if nearest == "" || nearest == city {
 		return ""
 	}
+	// The list has only cities, so another call finds the region of this one.
 	return nearestZone(nearest)
 }
 

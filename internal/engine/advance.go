@@ -15,6 +15,8 @@ import (
 // Advance works on the given blocks, in order, for one slice. Its outcome lists the blocks that need more work.
 // It skips a block that is done, but runs again any run that failed under an earlier claim.
 func (e *Engine) Advance(ctx context.Context, w schedule.Work) (schedule.Outcome, error) {
+	// compute does the task here or in a child process. If it cannot begin, or has to abandon the task, it gives this
+	// reply, which hands all the blocks back.
 	nothingDone := isolate.Reply{Outcome: schedule.Outcome{Left: w.Blocks}}
 	reply, err := e.compute(ctx, w.Ref, schedule.Task{Work: &w}, nothingDone)
 	return reply.Outcome, err
@@ -25,6 +27,7 @@ func (e *Engine) Advance(ctx context.Context, w schedule.Work) (schedule.Outcome
 func timeForBlocks(w *schedule.Work, slice time.Duration) time.Duration {
 	// The fixed part keeps a small error in a tiny estimate from ending the call.
 	const least = 500 * time.Millisecond
+	// Expected is how many seconds the blocks should take together, or 0 if that is unknown.
 	if w.Expected == 0 {
 		return slice
 	}
@@ -43,6 +46,7 @@ func (e *Engine) advance(ctx context.Context, c *call, w schedule.Work) (schedul
 	defer slice.end()
 	allowed := timeForBlocks(&w, s.stored.Execution.Slice)
 	var current atomic.Int32 // The position in w.Blocks of the block under way. The timer's goroutine reads it.
+	// Release is the runner's function for taking blocks back from a call that is still going on.
 	if release := c.attempt.Release; release != nil && len(w.Blocks) > 1 {
 		timer := time.AfterFunc(allowed+releaseDelay, func() { release(w.Blocks[current.Load()+1:]) })
 		defer timer.Stop()
@@ -61,6 +65,8 @@ func (e *Engine) advance(ctx context.Context, c *call, w schedule.Work) (schedul
 		b := &blockRunner{
 			engine: e, study: s, slice: slice, work: w, index: index, block: block, visited: map[int]*cell{},
 		}
+		// This reads the block's results or its checkpoint. A block that is done already is skipped, and is not
+		// counted.
 		unfinished, err := b.load(ctx)
 		if unfinished && err == nil {
 			outcome.Computed++

@@ -25,12 +25,14 @@ func (e *Engine) source(ctx context.Context, s *openStudy, c *cell, stages int) 
 	case table != nil:
 		const bytesPerNumber = 8
 		size := bytesPerNumber * table.Rows * len(spec.Columns)
+		// Cells and studies with the same data share one copy of its numbers, in a cache of at most keptBytes.
 		values, err := memo.Get(ctx, &e.shared, table.Digest, size, keptBytes, func() ([]float64, error) {
 			return s.stored.Values(ctx, table)
 		})
 		return stream.Replay(spec, values), err
 	case !spec.Simulated(): // The study has no data at all.
 		return stream.Replay(spec, nil), nil
+	// A local run draws its simulated data in this process, and needs no link to NATS.
 	case e.Fleet == "":
 		return stream.Simulate(spec, nil), nil
 	}
@@ -44,6 +46,7 @@ func (e *Engine) source(ctx context.Context, s *openStudy, c *cell, stages int) 
 // liveSource returns a source of the live data that Ingest has stored. It reads the store only if this process's copy
 // has fewer than the given stages. The copy's Ends has one entry for each stage.
 func (s *openStudy) liveSource(ctx context.Context, spec *stream.Spec, stages int) (stream.Source, error) {
+	// This is the copy of the live data that this process's runs share.
 	live := &s.forRuns
 	live.mu.Lock()
 	defer live.mu.Unlock()
@@ -63,6 +66,7 @@ func (e *Engine) runsAtOnce(s *openStudy, c *cell) int {
 	switch {
 	case s.stored.Live != nil: // Every run must follow the data as it comes, so none can wait for another to end.
 		return math.MaxInt
+	// Dependent data is simulated at each run's own decision, so it has to be asked for at every stage.
 	case e.Fleet != "" && c.built.Data.Dependent():
 		return runsPerRoundTrip
 	}

@@ -17,6 +17,7 @@ func (e *Engine) Finish(ctx context.Context, ref schedule.Ref, ending schedule.E
 	if errors.Is(err, schedule.ErrPermanent) {
 		// The study has been deleted or has a later claim, so there is no ending to record.
 		if s != nil {
+			// If the study has gone, whatever this process has written for it meanwhile is removed.
 			e.clearUpIfGone(ctx, s, ref)
 		}
 		return nil
@@ -24,10 +25,12 @@ func (e *Engine) Finish(ctx context.Context, ref schedule.Ref, ending schedule.E
 	if err == nil {
 		err = endClaim(ctx, s.stored, ref.Claim, ending)
 	}
-	// With a context that has ended, classify would drop the error, and the runner would not try again.
+	// classify marks an error for the runner, as permanent or as worth another try. With a context that has ended, it
+	// would drop the error, and the runner would not try again.
 	return e.classify(context.WithoutCancel(ctx), ref, err)
 }
 
+// endClaim stores the runner's ending as the state in which the claim ended.
 func endClaim(ctx context.Context, s *record.Study, claim int, ending schedule.Ending) error {
 	switch {
 	case ending.Cancelled:

@@ -27,10 +27,13 @@ func (e *Engine) CheckFix(ctx context.Context, stored *record.Study, next *recor
 			return fixcheck.Cell{}, err
 		}
 		cell := fixcheck.Cell{Plan: c.built.Plan}
+		// An external model is a user's simulator in other processes. This process is unfit to check it if it cannot
+		// run it.
 		if external, ok := c.built.Plan.Model.(externalModel); ok {
 			if err := external.Available(); err != nil {
 				return fixcheck.Cell{}, unfit(err)
 			}
+			// With model.on_failure: missing, a run may have succeeded although some of its simulations failed.
 			cell.HidesFailures = external.HidesFailures()
 		}
 		cell.Replay = func(ctx context.Context, replication int) (run.Record, error) {

@@ -22,6 +22,8 @@ type learntTime struct {
 }
 
 // awaitOverdue waits until a slice of an untimed study is overdue, and reports whether it was before ctx ended.
+// overdue.go calls it before it reports such a slice. The time is asked for again at every heartbeat, since it may
+// become known at any moment.
 func (s *slice) awaitOverdue(ctx context.Context) bool {
 	manifest := &s.call.study.stored.Manifest
 	for {
@@ -43,6 +45,7 @@ func (s *slice) knownSimulationSeconds(ctx context.Context) float64 {
 	study := s.call.study
 	seconds := study.storedSimulationSeconds(ctx)
 	// A simulation that has ended beside the one that hangs is not in the store yet, if both belong to one slice.
+	// working is the run that the slice is computing, and is nil between runs.
 	if place := s.call.working.Load(); place != nil {
 		if c, err := s.engine.cell(ctx, study, place.cell); err == nil {
 			seconds = max(seconds, c.timing.observedSeconds())
@@ -52,7 +55,8 @@ func (s *slice) knownSimulationSeconds(ctx context.Context) float64 {
 }
 
 // storedSimulationSeconds returns the time of a simulation by the study's stored usage, or 0.
-// All the slots of a process may ask, so they share one reading for a while.
+// All the slots of a process may ask, so they share one reading for a while. The usage is what the workers have
+// recorded of the study's simulations and their time.
 func (s *openStudy) storedSimulationSeconds(ctx context.Context) float64 {
 	const heartbeatsPerReading = 3
 	t := &s.simulationTime

@@ -72,7 +72,7 @@ func Constant(v float64) Term {
 	return Term{eval: func(Point) float64 { return v }, isLinear: true, offset: v}
 }
 
-// Text returns a fixed text.
+// Text returns a fixed text. Its value is 0, the index of its only text.
 func Text(s string) Term { return Term{eval: Constant(0).eval, texts: []string{s}} }
 
 // Coordinate returns the i-th number of the decision.
@@ -86,6 +86,7 @@ func Choice(i int, options []Term, labels []string) Term {
 	if slices.ContainsFunc(options, func(t Term) bool { return t.texts != nil }) {
 		return Term{eval: Coordinate(i).eval, texts: labels}
 	}
+	// The options are constants, and a constant's offset is its value.
 	return Term{eval: func(p Point) float64 { return options[int(p.X[i])].offset }}
 }
 
@@ -133,7 +134,8 @@ func (t Term) AsOutput() (k int, ok bool) {
 	return t.outputs[0], true
 }
 
-// AsConstant returns the term's value, if that is fixed.
+// AsConstant returns the term's value, if that is fixed. The study uses it to find the number that a limit compares an
+// output with.
 func (t Term) AsConstant() (v float64, ok bool) { return t.offset, t.isConstant() }
 
 // Linear reports whether the term is linear in a decision x of the given dimension, and returns it as
@@ -172,6 +174,8 @@ func Objective(text string, names Names) (Term, error) {
 	if err != nil {
 		return Term{}, err
 	}
+	// The compiler keeps the first error that it meets, and goes on. Its method numbers compiles a node that must not
+	// be a text.
 	c := namedCompiler{names: names}
 	result := c.numbers(tree)
 	if result.IsList || result.isSeries() {
@@ -222,6 +226,7 @@ func (c *namedCompiler) comparisons(node ast.Node) (all []Comparison) {
 	lows, highs := c.numbers(low), c.numbers(high)
 	// If either side is a series, it becomes a list with a term for each item that it is expected to have.
 	over := readsOf(lows.Terms[0], highs.Terms[0])
+	// Each item becomes a limit of its own, so their number is capped.
 	if over.usualItems > mostLimitedItems {
 		c.fail("it would be a limit on each of %d items, and there may be %d; limit their max, min or mean",
 			over.usualItems, mostLimitedItems)

@@ -81,10 +81,11 @@ func (s Settings) Ints(name string) []int { return get[[]int](s, name) }
 // Texts returns the value of a [Texts] key.
 func (s Settings) Texts(name string) []string { return get[[]string](s, name) }
 
-// Axes returns the value of an [Axes] key.
+// Axes returns the value of an [Axes] key. An axis lists the values of one coordinate of a grid.
 func (s Settings) Axes(name string) [][]float64 { return get[[][]float64](s, name) }
 
-// Blocks returns the value of a [Blocks] or [Named] key.
+// Blocks returns the value of a [Blocks] or [Named] key. The first kind is a list of blocks, and the second a map from
+// the user's own names to blocks.
 func (s Settings) Blocks(name string) []Settings { return get[[]Settings](s, name) }
 
 // TextOrNamed returns the value of a [TextOrNamed] key. At most one of the two results is not empty.
@@ -97,13 +98,14 @@ func (s Settings) TextOrNamed(name string) (text string, blocks []Settings) {
 // Block returns the value of a [Block] key.
 func (s Settings) Block(name string) Settings { return get[Settings](s, name) }
 
-// Values returns the value of a [Values] key.
+// Values returns the value of a [Values] key. Each is a number, a text or a truth value, in JSON.
 func (s Settings) Values(name string) []json.RawMessage { return get[[]json.RawMessage](s, name) }
 
-// Free returns the value of a [Free] key.
+// Free returns the value of a [Free] key. That is a map that is passed on unread, such as a simulator's parameters.
 func (s Settings) Free(name string) json.RawMessage { return get[json.RawMessage](s, name) }
 
-// Vector returns a [Numbers] key that must have n values, or nil if it has none.
+// Vector returns a [Numbers] key that must have n values, or nil if it has none. Built-in models use it for keys such
+// as truth, whose length they know.
 func (s Settings) Vector(name string, n int) ([]float64, error) {
 	v := s.Numbers(name)
 	if v != nil && len(v) != n {

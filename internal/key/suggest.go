@@ -38,10 +38,11 @@ func Nearest(word string, valid []string) string {
 }
 
 // IsSlip reports whether a word differs from the one meant by at most one edit for every five letters. It is stricter
-// than [Nearest], since it is used to refuse a word that could also be a name of the user's own.
+// than [Nearest], since it is used to refuse a word that could also be a name of the user's own. Package study asks it
+// of a swept or set name that resembles a top-level key.
 func IsSlip(word, meant string) bool { return levenshtein.ComputeDistance(word, meant) <= len(meant)/5 }
 
-// Or joins words as in "a, b or c".
+// Or joins words as in "a, b or c". Messages and help texts list the valid choices so.
 func Or(words []string) string {
 	if len(words) < 2 {
 		return strings.Join(words, "")

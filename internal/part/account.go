@@ -5,8 +5,8 @@ import "slices"
 // The user is told what became of every row of a data file, so that no row is dropped in silence. This file holds those
 // counts. The file's reader and each input add to them.
 
-// A RowAccount says what became of every row of the file that one input is read from.
-// The rows that were used and those that were left out add up to Rows. Its JSON is part of the product.
+// A RowAccount says what became of every row of the file that one input is read from. The rows that were used and those
+// that were left out add up to Rows. Users' programs may read its JSON, so the names there must stay.
 type RowAccount struct {
 	Input string `json:"input"`
 	File  string `json:"file,omitempty"`
@@ -42,7 +42,8 @@ func (o *Omissions) Add(rows int, reason string) {
 	}
 }
 
-// Total returns how many rows were left out, for any reason.
+// Total returns how many rows were left out, for any reason. With the rows that were used, they make up a
+// [RowAccount]'s Rows.
 func (o *Omissions) Total() (rows int) {
 	for _, omission := range *o {
 		rows += omission.Rows

@@ -20,7 +20,7 @@ var cumulativePlaces = []float64{1, 0.95, 0.88, 0.75, 0.5, 0.25, 0.1, 0}
 const mostTables = 4
 
 // tableSamplers returns the samplers whose distributions may be tables of weighted observations, or none if there are
-// more than mostTables.
+// more than mostTables. A description is that of a model, and has a sampler for each of a user's inputs.
 func (d *Description) tableSamplers() (samplers []*Sampler) {
 	for i := range d.Samplers {
 		if s := &d.Samplers[i]; s.MayBeTable {
@@ -37,6 +37,7 @@ func (d *Description) tableSamplers() (samplers []*Sampler) {
 func (d *Description) Regressors() (regressors []posterior.Regressor) {
 	input := 0
 	for k, p := range d.Parameters {
+		// A detail adds little to its input's other coordinates, so a regression on few draws may leave it out.
 		r := posterior.Regressor{Name: p.Name, IsDetail: p.IsDetail}
 		// Move on to the input that coordinate k belongs to. A built-in model has no samplers, and so names no input.
 		for input < len(d.Samplers) && k >= d.Samplers[input].End {
@@ -49,6 +50,7 @@ func (d *Description) Regressors() (regressors []posterior.Regressor) {
 	}
 	for _, s := range d.tableSamplers() {
 		for range cumulativePlaces {
+			// A regressor without a name is a weight, and not a coordinate of θ.
 			regressors = append(regressors, posterior.Regressor{Input: s.Name})
 		}
 	}

@@ -45,6 +45,7 @@ type Request struct {
 	Probes bool
 	Extra  Extra
 
+	// Gradient says how the gradient of each cost is to be estimated, if one is wanted.
 	Gradient Estimator
 	// Delta has the step of a finite difference for each coordinate.
 	Delta []float64
@@ -80,7 +81,7 @@ const (
 	FirstCost
 )
 
-// Width returns how many numbers the extra adds to a row.
+// Width returns how many numbers the extra adds to a row. A reply is laid out by it, since all its rows have one width.
 func (e Extra) Width(p *Problem) int {
 	switch e {
 	case Rises:
@@ -126,6 +127,7 @@ func (r *Request) Seed(i int) int {
 // serves to estimate what a request or a run will cost.
 func (e Estimator) Calls(dimension int) int {
 	switch e {
+	// A finite difference simulates the decision itself, and one or two further points for each coordinate.
 	case Forward:
 		return 1 + dimension
 	case Central:

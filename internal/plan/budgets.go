@@ -49,7 +49,8 @@ func (d *Draft) takesBackRaise(stored *record.Study) bool {
 }
 
 // noteRaise makes a study's next manifest remember the manifest from before a raise of the budget.
-// Raises tells whether the next manifest is itself such a raise.
+// Raises tells whether the next manifest is itself such a raise. With that manifest the raise can be taken back, and a
+// study that had finished can still show those results meanwhile.
 func noteRaise(next *record.Manifest, stored *record.Study, raises bool) error {
 	if raises {
 		return next.RaisedFrom(stored)
@@ -62,7 +63,8 @@ func noteRaise(next *record.Manifest, stored *record.Study, raises bool) error {
 }
 
 // Base returns the form of a stored study that the next manifest continues. Usually that is the stored study itself.
-// But if the next manifest takes back a raise of the budget, it is the study as it was before that raise.
+// But if the next manifest takes back a raise of the budget, it is the study as it was before that raise. A submission
+// compares its manifest with this base, to tell what it adds or raises.
 func Base(stored *record.Study, next *record.Manifest) *record.Study {
 	hasCell := func(id string) bool {
 		return next.AnyCell(func(c *record.Cell) bool { return c.ID == id || slices.Contains(c.FormerIDs, id) })
@@ -123,6 +125,8 @@ func HandOver(ctx context.Context, stored *record.Study, next *record.Manifest, 
 
 // handOverBlock is [HandOver] for one block, whose cell has the plan p.
 func handOverBlock(ctx context.Context, s *record.Study, b record.Block, p *run.Plan) error {
+	// The standing is all that the block has so far: the records of the runs that have ended, and the states of the
+	// others.
 	standing, err := s.Standing(ctx, b)
 	if err != nil {
 		return err
@@ -142,6 +146,7 @@ func handOverBlock(ctx context.Context, s *record.Study, b record.Block, p *run.
 		if !storedNoEnd || p.Method.EndedAt == nil || p.Problem.Excluded {
 			continue
 		}
+		// The stored record is first put into the cell's own columns, in which the plan reads it.
 		end, err := p.EndOf(new(cellLayout.Convert(r, standing.Layout)))
 		if err == nil {
 			err = s.SaveEnd(ctx, b.Cell, end)

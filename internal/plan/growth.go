@@ -47,6 +47,7 @@ func (d *Draft) Over(stored *record.Study, catalog *study.Catalog) (_ *record.Ma
 	if d.takesBackRaise(stored) {
 		m, _, err := d.Over(stored.BeforeRaise, catalog)
 		if err == nil && Succeeds(m, stored) {
+			// A successor cannot be made and the budget changed in one submission.
 			return nil, false, d.refuseTogether("method.budget", "another budget")
 		}
 		return m, true, err // The stored manifest must be replaced, even if no run is left to do.
@@ -71,6 +72,7 @@ func (d *Draft) Over(stored *record.Study, catalog *study.Catalog) (_ *record.Ma
 			successor, err := d.succeed(stored, match)
 			return successor, true, err
 		}
+		// A study that is itself a successor goes on naming its predecessor, and the fix that it came of.
 		m.Predecessor, m.Fix = stored.Predecessor, stored.Fix
 		// Judgement counts the changes of formulas. Raising it marks the stored results as due to be judged anew.
 		m.Judgement = stored.Judgement
@@ -95,11 +97,15 @@ func (d *Draft) Over(stored *record.Study, catalog *study.Catalog) (_ *record.Ma
 		m.Version = stored.Version
 		m.Created = stored.Created
 		m.Warnings = appendNew(slices.Clone(stored.Warnings), m.Warnings)
+		// A span is a range of one cell's replications, with the size of its blocks. Those of a raised cell are cut
+		// anew below.
 		m.Spans = slices.DeleteFunc(slices.Clone(stored.Spans), func(s record.Span) bool { return isRaised[s.Cell] })
 		if len(m.Inputs) == len(stored.Inputs) {
 			// The draft has no further data, so the stored description of the data stands.
 			m.Inputs, m.Notes = stored.Inputs, stored.Notes
 		}
+		// A study's lacks are what the earlier version that began it did not record. keepLacks takes those out of the
+		// new manifest too.
 		if err := cmp.Or(d.keepLacks(&m, stored, match), noteRaise(&m, stored, len(isRaised) > 0)); err != nil {
 			return nil, false, err
 		}
@@ -120,6 +126,7 @@ func (d *Draft) Over(stored *record.Study, catalog *study.Catalog) (_ *record.Ma
 		m.RunSeconds = stored.RunSeconds
 		return &m, false, nil
 	}
+	// This cuts into blocks the replications that each cell still needs, and estimates the time of a typical block.
 	spans, blockSeconds := d.cut(&m, had)
 	m.Spans = append(m.Spans, spans...)
 	m.Seconds = blockSeconds

@@ -11,6 +11,8 @@ import (
 
 // Beat writes the heartbeat of a claim. Its content is the time on the runner's own clock.
 func (f Folder) Beat(ctx context.Context, claim int) error {
+	// The heartbeat is an object of its own beside the claim. The store's time for that object becomes the lease's
+	// Beat.
 	return f.putJSON(ctx, claimKey(claim)+beatMark, time.Now())
 }
 
@@ -30,6 +32,7 @@ func (s *Study) Pace(age time.Duration) time.Duration {
 	switch {
 	case !s.IsRemote():
 		return shortestPace
+	// Live is set if the study's data comes over NATS.
 	case s.Live != nil:
 		return longestPace
 	}

@@ -20,7 +20,9 @@ import (
 // and each block takes its own from there when it begins. So the study ends with the very runs that a new one would.
 
 // carriedFolders are the folders whose objects are copied as they are for each cell that is kept.
-// Their keys must begin with the cell's ID, and must not depend on how its runs are cut into blocks.
+// Their keys must begin with the cell's ID, and must not depend on how its runs are cut into blocks. keys.go describes
+// each. Among them, blanks marks the cells in which a failed simulation has counted as one without outputs, and kept
+// has the files of model.keep.
 var carriedFolders = []string{scores, specimens, ends, logs, blanks, kept, restarts}
 
 // inheritedRuns is how many consecutive replications of a cell share one object under inherited/.
@@ -39,6 +41,8 @@ func (s *Study) inheritedKey(b Block) string {
 // Carry gives a successor, which is not yet stored, all that its predecessor has computed in the cells with the given
 // indices, except for failures. LayoutOf returns the columns of one of the successor's cells.
 func (s *Study) Carry(ctx context.Context, from *Study, cells []int, layoutOf func(cell int) (Layout, error)) error {
+	// The holdings give each cell's runs in order, each as a record if it has ended, or as a saved state if it is under
+	// way.
 	holdings, err := from.Holdings(ctx)
 	if err != nil {
 		return err
@@ -62,6 +66,7 @@ func (s *Study) Carry(ctx context.Context, from *Study, cells []int, layoutOf fu
 	if err != nil {
 		return err
 	}
+	// The successor's account of what it has used then includes what the kept cells have cost.
 	if err := s.carryUsage(ctx, from, cells); err != nil {
 		return err
 	}
@@ -120,6 +125,7 @@ func (c *carrier) flush(ctx context.Context) error {
 	case len(runs.Records) == c.block.Runs():
 		return c.Finish(ctx, c.block, &runs)
 	}
+	// The zeros are the work and the fraction that the unfinished runs have done. Neither is carried over.
 	return c.SaveCheckpoint(ctx, c.block, &runs, 0, 0)
 }
 
@@ -128,6 +134,7 @@ func (c *carrier) flush(ctx context.Context) error {
 func (s *Study) copyObjects(ctx context.Context, from *Study, cells []int) error {
 	isKept := map[string]bool{}
 	for _, cell := range cells {
+		// A cell has had another ID under each lower budget, and some of its objects still bear those.
 		for _, id := range s.Cells[cell].ids() {
 			isKept[id] = true
 		}
@@ -230,6 +237,7 @@ func (s *Study) unplannedInheritance(ctx context.Context) (ranges []Block, _ err
 			continue
 		}
 		b := inheritedRange(cell, first)
+		// planned counts the cell's replications that the rounds so far have put in blocks.
 		b.First = max(b.First, s.planned[cell]+1)
 		if b.First <= b.Last {
 			ranges = append(ranges, b)

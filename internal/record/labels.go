@@ -30,7 +30,8 @@ func (c *Cell) Setting(k int) Setting {
 }
 
 // SetValues records the cell's swept values. A nil value stands for whatever its label spells.
-// To keep the manifest small, the values are stored only if some value cannot be recovered from its label.
+// To keep the manifest small, the values are stored only if some value cannot be recovered from its label. Package plan
+// calls it as it adds the cell to a manifest.
 func (c *Cell) SetValues(values []json.RawMessage) {
 	c.Values = nil
 	all, areSpelled := slices.Clone(values), true
@@ -63,6 +64,8 @@ func spelledBy(label string) json.RawMessage {
 func (m *Manifest) LabelFields() []Field {
 	fields := []Field{{Name: "cell", Whole: true, Number: func(r *Rows, _ int) float64 { return float64(r.Cell + 1) }}}
 	for k, name := range m.Keys {
+		// The field lists a setting for each cell, and a row picks its own by its cell's index. A format that has types
+		// writes those settings. Any other takes the Number or the Text below.
 		f := Field{Name: name, Setting: func(r *Rows, _ int) int { return r.Cell }}
 		var numbers []float64
 		for i := range m.Cells {

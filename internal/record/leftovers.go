@@ -15,7 +15,8 @@ import (
 // claim, and no worker ever writes a claim.
 
 // isLeftover returns a function that reports whether an object belongs to a study that has no claim in the folder.
-// An object's name ends in the random identity of its study.
+// An object's name ends in the random identity of its study. The contents are a listing of the study's folder, in which
+// ours has the objects that any study has written there.
 func (c *contents) isLeftover() func(name string) bool {
 	// The objects of formats 1 to 3 have no identity in their names, and are never taken for leftovers.
 	hasClaim := map[string]bool{"": true}
@@ -33,7 +34,8 @@ func (c *contents) isLeftover() func(name string) bool {
 }
 
 // hasResults reports whether the folder has objects worth protecting that are not leftovers.
-// Those are results and checkpoints, which cost computing, and live data, which cannot be had again.
+// Those are results and checkpoints, which cost computing, and live data, which cannot be had again. No new study may
+// be begun in such a folder.
 func (c *contents) hasResults() bool {
 	isLeftover := c.isLeftover()
 	return slices.ContainsFunc(c.ours, func(name string) bool {
@@ -63,6 +65,7 @@ func (f Folder) moveLeftovers(ctx context.Context) error {
 	if f.leftovers == nil {
 		return nil
 	}
+	// This borrows the step by which a study is copied to a dated name before it is removed.
 	if _, err := (&removal{Place: f.Place, names: f.leftovers}).copy(ctx); err != nil {
 		return err
 	}

@@ -28,7 +28,8 @@ func (m *Manifest) Variable(column string) *region.Variable {
 	return nil
 }
 
-// IsChoice reports whether a column's numbers are indices of choices.
+// IsChoice reports whether a column's numbers are indices of choices. A choice is shown by its label, and a mean of
+// such indices would mean nothing.
 func (m *Manifest) IsChoice(column string) bool {
 	v := m.Variable(column)
 	return v != nil && v.Choices != nil
@@ -57,7 +58,8 @@ func (m *Manifest) IsOwn(column string) bool {
 }
 
 // Has reports whether the final table has one of the columns that this program defines.
-// A variable or an output that happens to have the same name does not count.
+// A variable or an output that happens to have the same name does not count. The analysis asks it before it reads a
+// column such as post_value, which only some studies have.
 func (m *Manifest) Has(column string) bool {
 	return slices.Contains(m.Final, column) && !m.IsOwn(column)
 }
@@ -65,7 +67,8 @@ func (m *Manifest) Has(column string) bool {
 // coordinatePattern matches the columns of a decision whose variables have no names: x1, x2 and so on.
 var coordinatePattern = regexp.MustCompile(`^x\d+$`)
 
-// DecisionColumns lists the columns of the decision.
+// DecisionColumns lists the columns of the decision. Summaries and plots show a run's decision by them. They are the
+// variables' columns, and any x1, x2 and so on that is not an output of the user's.
 func (m *Manifest) DecisionColumns() []string {
 	return slices.DeleteFunc(slices.Clone(m.Final), func(column string) bool {
 		return m.Variable(column) == nil && (m.IsOwn(column) || !coordinatePattern.MatchString(column))

@@ -12,6 +12,8 @@ func (m *Manifest) Parsed(catalog *study.Catalog) (*study.Study, error) {
 		// All its runs must get those values.
 		restore = study.RestoreEarlier
 	}
+	// The document is the study's settings in JSON. The tables describe the data that was read, and stand in for its
+	// files.
 	s, err := restore(m.Document, m.Tables, catalog)
 	if err == nil && m.Simulator != nil {
 		// The outputs of a user's simulator were found by the trial when the study was submitted.

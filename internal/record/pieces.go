@@ -36,7 +36,8 @@ func (s *Study) piecePrefix(b Block, r Request) string {
 	return fmt.Sprintf("%s%s.%d.%d.", batches, block, r.Replication, r.Step)
 }
 
-// Pieces lists the stored pieces of a request, in the order of their first rows.
+// Pieces lists the stored pieces of a request, in the order of their first rows. The rows in a key are padded with
+// zeros, so the store's own order is the right one.
 func (s *Study) Pieces(ctx context.Context, b Block, r Request) (pieces []Piece, _ error) {
 	prefix := s.piecePrefix(b, r)
 	objects, err := s.list(ctx, prefix)
@@ -49,7 +50,8 @@ func (s *Study) Pieces(ctx context.Context, b Block, r Request) (pieces []Piece,
 	return pieces, err
 }
 
-// SavePiece stores the results of the rows p.From to p.To of a request. It does not use p.Key.
+// SavePiece stores the results of the rows p.From to p.To of a request. It does not use p.Key. The numbers are the
+// rows' part of the reply, as package compute lays it out, and mean nothing to this package.
 func (s *Study) SavePiece(ctx context.Context, b Block, r Request, p Piece, rows []float64) error {
 	return s.putGob(ctx, fmt.Sprintf("%s%09d.%09d", s.piecePrefix(b, r), p.From, p.To), rows)
 }

@@ -43,6 +43,8 @@ func (s *Study) Draft(ctx context.Context, m *Manifest) (*Study, error) {
 	if err != nil {
 		return nil, err
 	}
+	// parse has read only the manifest. load adds any stored rounds, and the study as it was before an unfinished
+	// raise.
 	return draft.load(ctx)
 }
 
@@ -50,6 +52,7 @@ func (s *Study) Draft(ctx context.Context, m *Manifest) (*Study, error) {
 // With save, it rewrites those blocks' files, and removes the checkpoints of earlier formulas.
 // Otherwise it changes nothing.
 func (s *Study) Rejudge(ctx context.Context, judge Judge, save bool) error {
+	// The listing has an entry for each block that has a checkpoint or results.
 	listing, err := s.listing(ctx)
 	// A reader usually refuses a file of other formulas. Here those are the very files to be read.
 	lenient := *s
@@ -78,11 +81,13 @@ func (s *Study) rejudge(ctx context.Context, b Block, judge Judge, save bool) er
 	if err != nil || judgementOf(file) >= s.Judgement {
 		return err
 	}
+	// The claim is the one under which any of the block's runs failed. The rewritten file must name the same one.
 	final, claim, err := s.decode(Final, b, data)
 	if err != nil {
 		return err
 	}
 	c := &Checkpoint{Layout: Layout{Final: s.Columns(Final), Trace: s.Trace}}
+	// This rebuilds the records of the successful runs, with their traces and details.
 	c.Records, err = s.Succeeded(ctx, b, final, c.Layout)
 	if err != nil {
 		return err

@@ -56,9 +56,11 @@ func stamp(data []byte) (found []byte, sum uint32) {
 }
 
 // encodeFile returns the result file of a block, given the rows of each of its members.
-// Claim is the number of the claim under which any of its runs failed, or 0 if none failed.
+// Claim is the number of the claim under which any of its runs failed, or 0 if none failed. A later claim runs those
+// failures again, and knows them by that number.
 func (s *Study) encodeFile(t Table, key string, members []*Rows, claim int) ([]byte, error) {
 	var b bytes.Buffer
+	// These columns are those of storedFields below, which the study works out only once.
 	w := NewParquetWriter(&b, s.storedColumns[t]())
 	w.w.SetKeyValueMetadata(stampKey, fmt.Sprintf(stampForm, resultVersion, 0))
 	w.w.SetKeyValueMetadata(labelKey, s.label(key))
@@ -132,6 +134,8 @@ func (f Folder) verify(key string, data []byte) error {
 		return ErrDamaged
 	case version > resultVersion:
 		return ErrNewer
+	// A file of formats 1 to 3 has no label to check. In any other, the label shows up a whole file that was copied
+	// from another study or key.
 	case f.isEarlierResult(version):
 		return nil
 	case bytes.LastIndex(data, []byte(f.label(key))) < 0: // A search is far quicker than parsing the footer.
@@ -152,6 +156,8 @@ func (m *Manifest) decode(t Table, b Block, data []byte) (_ []*Rows, claim int, 
 	if err != nil {
 		return nil, 0, err
 	}
+	// A file that was written under other formulas is no result of this study. Only rejudge.go reads one, to rewrite
+	// it.
 	if judgementOf(file) != m.Judgement && !m.readsAnyJudgement {
 		return nil, 0, errOtherJudgement
 	}
@@ -178,6 +184,7 @@ func (m *Manifest) decode(t Table, b Block, data []byte) (_ []*Rows, claim int, 
 		read(methodRevision, func(i int, v parquet.Value) { rows.Revisions[i].Method = int(v.Int64()) })
 		read(inputsRevision, func(i int, v parquet.Value) { rows.Revisions[i].Inputs = int(v.Int64()) })
 	}
+	// Only a study whose simulator has been fixed records which version began each run.
 	if t == Final && m.Fix != nil {
 		rows.SimulatorVersions = make([]int, n)
 		read(SimulatorVersionColumn, func(i int, v parquet.Value) { rows.SimulatorVersions[i] = int(v.Int64()) })

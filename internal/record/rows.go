@@ -25,7 +25,9 @@ const (
 	Trace Table = "trace" // It has rows from along the way of each run.
 )
 
-// Columns returns the names of a table's numeric columns, as they are stored.
+// Columns returns the names of a table's numeric columns, as they are stored. The stored final files have more than a
+// user is shown. Draws describe each run's draw of θ, for the ranges. The model's own value lets the runs be judged by
+// a new objective.
 func (m *Manifest) Columns(t Table) []string {
 	switch {
 	case t != Final:
@@ -44,7 +46,8 @@ type Rows struct {
 	// They give each run's error and warning, or "", and the revisions that finished it.
 	Error, Warning []string
 	Revisions      []part.Revisions
-	// Causes has the cause of every sentence in Warning.
+	// Causes has the cause of every sentence in Warning. A cause says whether the trouble lies in one run or in the
+	// simulator.
 	Causes run.Causes
 	// SimulatorVersions has the version of the simulator that began each run. It is nil unless that has been fixed.
 	SimulatorVersions []int
@@ -167,7 +170,8 @@ func (m *Manifest) records(final, trace *Rows, layout Layout) (records []run.Rec
 type Layout struct{ Final, Trace []string }
 
 // Convert takes a record in the layout from, and returns it in the layout l.
-// Columns are matched by name, and a column that the record lacks gets NaN.
+// Columns are matched by name, and a column that the record lacks gets NaN. That is needed where a stored record has
+// other columns than its cell has now, as when a successor takes it over.
 func (l Layout) Convert(r run.Record, from Layout) run.Record {
 	convert := func(t Table, numbers []float64) (converted []float64) {
 		own := from.columns(t)

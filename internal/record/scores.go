@@ -41,11 +41,13 @@ func (s *Study) Scores(ctx context.Context, cell, replication int) (posterior.Sc
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, nil
 	}
+	// The type Scores is a plain list of numbers whose layout package posterior knows.
 	return numbers, err
 }
 
 // checkScores verifies the stored scores of a block of one cell.
-// It stops at the first damaged object, removes that object, and returns its error.
+// It stops at the first damaged object, removes that object, and returns its error. The repair of a study calls it for
+// each member of a block.
 func (s *Study) checkScores(ctx context.Context, b Block) error {
 	if !s.Scored {
 		return nil

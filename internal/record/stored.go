@@ -45,6 +45,7 @@ type (
 // The functions below use Go's conversions between struct types, which need identical fields.
 // So they stop compiling if somebody changes a mirrored type and forgets its stored form.
 
+// stored returns the form in which a checkpoint is written. It leaves Judgement at 0, for the caller to set.
 func (c *Checkpoint) stored() *storedCheckpoint {
 	s := &storedCheckpoint{Format: Format, Claim: c.Claim, Work: c.Work, Layout: storedLayout(c.Layout)}
 	for _, r := range c.Records {
@@ -56,9 +57,11 @@ func (c *Checkpoint) stored() *storedCheckpoint {
 	return s
 }
 
+// checkpoint is the inverse of [Checkpoint.stored].
 func (s *storedCheckpoint) checkpoint() *Checkpoint {
 	c := &Checkpoint{Claim: s.Claim, Work: s.Work, Layout: Layout(s.Layout)}
 	for _, r := range s.Records {
+		// Earlier releases stored warnings as text alone, so their causes are recovered from the words.
 		if r.Causes == nil {
 			r.Causes = recoverCauses(run.Sentences(r.Warning))
 		}

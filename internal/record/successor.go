@@ -57,6 +57,7 @@ type Retirement struct {
 
 // Retire copies the study to a dated name. It leaves out its successor's objects, which lie in the same folder.
 func (s *Study) Retire(ctx context.Context, successor *Study) (*Retirement, error) {
+	// This only lists the objects in the study's folder. Nothing is removed yet.
 	found, err := s.planRemoval(ctx)
 	if err != nil {
 		return nil, err
@@ -69,6 +70,7 @@ func (s *Study) Retire(ctx context.Context, successor *Study) (*Retirement, erro
 	r.obsolete = slices.DeleteFunc(slices.Clone(found.names), func(name string) bool {
 		return identityOf(name) == successor.identity
 	})
+	// Any key would do here, since the names of all a study's objects carry the same identity.
 	ownIdentity := identityOf(s.name(numericsKey)) // It is "" if the study's names have none.
 	found.names = slices.DeleteFunc(found.names, func(name string) bool { return identityOf(name) != ownIdentity })
 	r.Name, err = found.copy(ctx)
@@ -79,6 +81,7 @@ func (s *Study) Retire(ctx context.Context, successor *Study) (*Retirement, erro
 // The caller must hold the latest claim on the predecessor, so that no other command changes that meanwhile.
 func (r *Retirement) HandOver(ctx context.Context, successor Folder, m *Manifest) (*Study, error) {
 	return successor.save(ctx, m, func(data []byte) error {
+		// The stored manifest must still be the predecessor's, or another study would be overwritten.
 		if err := r.predecessor.CheckCurrent(ctx); err != nil {
 			return err
 		}
@@ -115,5 +118,6 @@ func (s *Study) removePredecessor(ctx context.Context) error {
 			return err
 		}
 	}
+	// Under inherited/ are the predecessor's runs that waited for this study's rounds; see carry.go.
 	return s.removeAll(ctx, inherited)
 }

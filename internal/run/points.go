@@ -7,7 +7,8 @@ import "github.com/simsweep/simsweep/internal/run/tried"
 // A higher budget undoes the run's follow-ups (see increments.go), and must then undo their points too. So a follow-up
 // adds its points to a copy of the method's list, and the method's own list stays as the method left it.
 
-// pointLists are those two lists. Both are nil if the run's cell keeps no points.
+// pointLists are those two lists. Both are nil if the run's cell keeps no points. The table of simulations is made of
+// them.
 type pointLists struct {
 	ofMethod      *tried.List
 	withFollowUps *tried.List // nil until a follow-up has spent some of the budget
@@ -25,7 +26,8 @@ func (r *Run) restorePoints(ofMethod, withFollowUps []float64) {
 	}
 }
 
-// notePoints adds the points of the job that has just been closed.
+// notePoints adds the points of the job that has just been closed. A job is one request, of the method or of a
+// follow-up. A follow-up's points count only if the method has left it a part of the budget.
 func (r *Run) notePoints() {
 	lists := &r.points
 	switch {
@@ -40,7 +42,8 @@ func (r *Run) notePoints() {
 	}
 }
 
-// triedPoints returns the points of a run that is done, or nil if its cell keeps none.
+// triedPoints returns the points of a run that is done, or nil if its cell keeps none. It passes the run's count of
+// simulations, so that those at points which are not listed can be counted too.
 func (r *Run) triedPoints() *tried.Points {
 	switch {
 	case r.points.withFollowUps != nil:

@@ -64,11 +64,13 @@ func (r *Run) warnings() (joined string, causes Causes) {
 			}
 		}
 	}
+	// The findings are those of the follow-ups. The view is what the run's columns are made from.
 	add(InSimulator, r.findings.SeedWarning)
 	add(InRun, r.view.Belief.Warning)
 	if doubter, ok := r.belief.(part.Doubter); ok {
 		add(InRun, doubter.Warnings(r.stats)...)
 	}
+	// An excluded cell was never simulated, so it has no search and no limits to warn of.
 	if !r.plan.Problem.Excluded {
 		for _, warning := range r.method.Warnings() {
 			add(r.causeInMethod(warning), warning)
@@ -97,6 +99,8 @@ func (r *Run) missingOutputWarnings() (warnings []string) {
 		// A limit that is already broken at the level of the intervals does not seem to be kept, and needs no such
 		// warning.
 		isBrokenAnyway := excess.Mean > stats.Z*excess.SE
+		// The simulations that lack the output could break the limit, unless they are rare and it has room to spare, or
+		// the study calls them harmless.
 		if !isBrokenAnyway && limit.HangsOnMissing(excess) {
 			warnings = append(warnings, "some simulations lack an output of the limit "+limit.Text+
 				", and they may be the ones that break it; "+MissingInLimitCure)

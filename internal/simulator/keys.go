@@ -77,6 +77,8 @@ var keys = []key.Key{
 		Name: "files", Kind: key.Texts, Inert: true,
 		Help: "Further files, folders or patterns that the simulator reads. A change in one is a change of the study.",
 	},
+	// These two are declared beside the code that reads them. They say what one simulation takes of a machine, and
+	// which packages it needs.
 	needsKey,
 	requirementsKey,
 	{
@@ -109,6 +111,7 @@ var keys = []key.Key{
 
 // readSettings reads the keys that say how the simulator is run.
 func readSettings(s key.Settings) (settings program.Settings, err error) {
+	// StatesDraws tells that the user has set draws, so that the trial must not raise it.
 	settings = program.Settings{
 		Name:             s.Text("simulator"),
 		Listed:           s.Texts("files"),
@@ -130,6 +133,7 @@ func readSettings(s key.Settings) (settings program.Settings, err error) {
 	if err := readRequirements(s, &settings); err != nil {
 		return settings, err
 	}
+	// Those are the keys about a simulation's own files; see filekeys.go.
 	return settings, readFileKeys(s, &settings)
 }
 
@@ -155,8 +159,10 @@ func readDescription(s key.Settings, kind launch.Kind) (part.Description, error)
 	d.FixedSeed = s.Bool("fixed_seed")
 	// A function or a plain program gets a seed for each simulation. The protocol has one seed for a whole call, and
 	// is the only way to give gradients. A study that leaves the launch to the operator must assume the protocol.
+	// Divisible tells that a call may be cut between any two of its simulations.
 	d.Divisible = kind.IsFunction() || kind == launch.Plain
 	if !d.Divisible {
+		// The program's gradient is used wherever it gives one, and a central difference elsewhere.
 		d.Gradient = part.Optional
 	}
 	return d, nil

@@ -34,12 +34,14 @@ type Bus struct {
 // Connect connects to NATS. It takes a credentials file and TLS files from
 // NATS_CREDS, NATS_CA, NATS_CERT and NATS_KEY.
 func Connect(ctx context.Context, url string) (*Bus, error) {
+	// These are the operator's settings for any JetStream stream that this process has to create.
 	streams, err := readStreamSettings()
 	if err != nil {
 		return nil, err
 	}
 	b := &Bus{where: text.Redact(url), streams: streams}
 	options := []nats.Option{
+		// With -1 there is no limit on the attempts to reconnect.
 		nats.Name("simsweep"), nats.Timeout(3 * time.Second), nats.MaxReconnects(-1),
 		nats.ReconnectWait(250 * time.Millisecond),
 		// A connection that has gone silent is replaced after two pings without an answer.
@@ -83,6 +85,7 @@ func Connect(ctx context.Context, url string) (*Bus, error) {
 func (b *Bus) noteDenial(err error) {
 	if errors.Is(err, nats.ErrPermissionViolation) {
 		b.denied.Store(true)
+		// The error quotes the refused subject, and those of runs' decisions all have this prefix.
 		if strings.Contains(err.Error(), `"`+decisionSubjects) {
 			b.muted.Store(true)
 		}
@@ -117,6 +120,7 @@ func (b *Bus) service() string { return "NATS at " + b.where }
 
 // outage adds the server's name to an error that lacks it. It leaves nil as it is.
 func (b *Bus) outage(err error) error {
+	// The error of a request that got no answer names its service already.
 	if _, named := errors.AsType[*stall.Error](err); named || err == nil {
 		return err
 	}

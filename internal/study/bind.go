@@ -18,6 +18,7 @@ func (c *Cell) bindInputs(data key.Settings) error {
 			return err
 		}
 	}
+	// An input of arrivals is bound to what the checks of its log have found, such as that the log must be replayed.
 	c.bindArrivals(data)
 	return nil
 }
@@ -34,6 +35,8 @@ func (c *Cell) setInputs(inputs []part.Input) {
 // bindLabels gives each input the labels among its columns, and makes one whose own column has some categorical.
 func (c *Cell) bindLabels() error {
 	m := &c.Plan.Problem.Model
+	// These are the inputs as the study states them. The table has the columns of each in turn, so first and end bound
+	// those of one input.
 	inputs, end := m.Observed(), 0
 	for i, width := range model.Widths(inputs) {
 		in := &inputs[i]

@@ -116,7 +116,8 @@ func (n *node) block() *node {
 		items: []*node{n}}
 }
 
-// withItems returns a copy of a list or a map in which each item has been changed.
+// withItems returns a copy of a list or a map in which each item has been changed. The original stays as it is, since
+// other versions of the document may share it.
 func (n *node) withItems(change func(i int, item *node) *node) *node {
 	changed := *n
 	changed.items = make([]*node, len(n.items))
@@ -170,7 +171,8 @@ func (n *node) json() string {
 // String returns the node as it might be written on one line.
 func (n *node) String() string { return n.written((*node).String, (*node).String) }
 
-// written returns the node on one line, given how to write each of its items and each of its keys.
+// written returns the node on one line, given how to write each of its items and each of its keys. Callers that spell
+// scalars in another way than String does pass their own functions.
 func (n *node) written(writeItem, writeKey func(*node) string) string {
 	parts := make([]string, len(n.items))
 	for i, item := range n.items {

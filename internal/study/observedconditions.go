@@ -55,12 +55,15 @@ var numberLike = regexp.MustCompile(`^[-+(]?\p{Sc}?[\d.,' ]+([eE][-+]?\d+)?[%\p{
 func (c *Cell) conditionLabelling(file source, column string) (part.Labelling, error) {
 	readAs := func(labelling part.Labelling) (*datafile.Table, error) {
 		file.options.Columns = []part.Column{{Name: column, Labels: labelling}}
+		// A glance reads the column only to decide how to read it.
 		return c.glanceAt(file)
 	}
 	asTexts, err := readAs(part.AlwaysLabels)
 	if err != nil {
 		return part.LabelsIfText, nil //nolint:nilerr // The full reading will report what is wrong.
 	}
+	// Only one column was read, and its cells are now indices into these labels. nameOf makes a heading into the name
+	// that a model knows it by.
 	labels, declared := asTexts.Labels[0], c.declaredTexts(nameOf(column))
 	if slices.ContainsFunc(declared, func(own string) bool { return slices.Contains(labels, own) }) {
 		return part.AlwaysLabels, nil // even if they could be read otherwise, as 007 and no can
@@ -90,6 +93,7 @@ func (c *Cell) setConditions(cases []part.Case, rows [][]float64, l *observedLay
 	for i := range cases {
 		cases[i].X = slices.Clone(c.Plan.Problem.Region.Start)
 	}
+	// A row has the columns that are compared with the model first, and then the conditions.
 	for k, column := range l.conditions {
 		if err := c.setCondition(cases, rows, nameOf(column), len(l.compared)+k, table); err != nil {
 			return c.Errorf("observed.conditions", "%v", err)
@@ -100,6 +104,7 @@ func (c *Cell) setConditions(cases []part.Case, rows [][]float64, l *observedLay
 	if like == nil {
 		return nil
 	}
+	// The model must be told beforehand which parameters the cases will set. A model that cannot be told takes none.
 	model, ok := c.Plan.Model.(part.Conditioned)
 	if !ok {
 		return c.Errorf("observed.conditions", "has %s, which is no variable", like[0].Name)
@@ -184,6 +189,7 @@ func setVariable(x []float64, v *region.Variable, value json.RawMessage) error {
 	if v.Choices != nil {
 		number, err = float64(indexOfCondition(v.Choices, string(value))), nil
 	}
+	// Size is above 0 only for a list. First, below, is the variable's place in the decision.
 	if v.Size > 0 || err != nil || v.Choices != nil && number < 0 || v.Integer && number != math.Floor(number) {
 		return fmt.Errorf("has %s, whose variable cannot be %s", v.Name, value)
 	}

@@ -14,7 +14,8 @@ import (
 // compares each real value with the simulated one for the same time. A row is placed by its time if the study has
 // observed.time, and otherwise by its position in the file.
 
-// An alignment works out which item of which series each observed row is.
+// An alignment works out which item of which series each observed row is. Its layout says what each column is for: a
+// row has the compared columns, then the conditions, and then any by and any time.
 type alignment struct {
 	*observedLayout
 	cell  *Cell
@@ -42,6 +43,7 @@ func (c *Cell) setSeriesCases(
 	if err := a.gather(rows); err != nil {
 		return err
 	}
+	// Either way, each series gets the item of each of its rows.
 	place := a.placeByTime
 	if l.time == "" {
 		place = a.placeByRow
@@ -64,6 +66,7 @@ func (c *Cell) setSeriesCases(
 		}
 	}
 	observed.Read = seriesReader(terms, observed.Items)
+	// The user is told how many rows were used, and why the others were not.
 	table.accountForObserved(l, a.leftOut)
 	// A condition may set the length of the model's series. So the trial, which finds that length, takes the longest.
 	return c.setConditions(observed.Cases, conditions, l, table, longest)
@@ -73,6 +76,7 @@ func (c *Cell) setSeriesCases(
 // user's output is not known to be a series at all.
 func (c *Cell) seriesLengths(terms []formula.Term) (lengths []int) {
 	for _, term := range terms {
+		// A term for a series names it by its index among the model's series.
 		item, isSeries := term.AsItem()
 		if !isSeries {
 			return nil

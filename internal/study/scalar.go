@@ -16,7 +16,8 @@ import (
 // This file gives a scalar its type, by the core schema of YAML 1.2. A typed value is held as JSON, which is how it is
 // stored and how it reaches a simulator. An integer is a JSON number with neither a point nor an exponent.
 
-// typed returns a scalar as JSON. If it has no single meaning, typed returns instead what is wrong with it.
+// typed returns a scalar as JSON. If it has no single meaning, typed returns instead what is wrong with it. The problem
+// is worded to go into an error about that value. Only the user's own values, such as parameters, are typed so.
 func (n *node) typed() (value, problem string) {
 	switch n.tag {
 	case "":
@@ -87,6 +88,7 @@ func numberJSON(written string) (string, bool) {
 		whole, _ := new(big.Int).SetString(written, 10)
 		return whole.String(), true
 	case basedInteger.MatchString(written):
+		// With base 0, the prefix 0o or 0x decides the base.
 		whole, _ := new(big.Int).SetString(written, 0)
 		return whole.String(), true
 	case infiniteFloat.MatchString(written):
@@ -100,6 +102,7 @@ func numberJSON(written string) (string, bool) {
 		return signedInfinity(written), true
 	case json.Valid([]byte(written)):
 		return written, true
+	// JSON does not allow spellings such as +1.5, .5 or 5., so these are written anew.
 	case hasExponent(written):
 		return strconv.FormatFloat(v, 'e', -1, 64), true
 	}

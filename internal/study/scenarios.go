@@ -44,11 +44,12 @@ func (s *Study) scenarioPath(column string) (path []string, name string) {
 	case strings.EqualFold(column, ScenarioName):
 		return nil, ScenarioName
 	}
+	// Any other heading is read as a swept key's name would be.
 	return s.pathOf(s.root, column)
 }
 
 // readScenarios returns an axis for each column of the scenarios, with the names first. It returns nil for a study
-// that has no scenarios.
+// that has no scenarios. The type listed is some axes that go together, so that scenario i has the i-th value of each.
 func (s *Study) readScenarios() (scenarios listed, _ error) {
 	columns := s.root.get("scenarios").get("columns")
 	if columns == nil {
@@ -111,6 +112,7 @@ func (s *Study) checkScenarioKey(a *axis, earlier listed, columns *node) error {
 	}
 	// A column may also set a key of a built-in or Go model by its bare name.
 	isOfNamedModel := len(a.path) == 2 && a.path[0] == "model" && a.name == a.path[1]
+	// So a column may set such a key, fix a variable, or set a parameter that reaches the simulator.
 	if isOfNamedModel || isVariableKey(a.path, "fixed") || inParameters(a.path) && isUsersValue(a.path) {
 		return nil
 	}
@@ -188,6 +190,7 @@ func checkNotSwept(scenarios listed, swept []axis) error {
 // not that it has other values under the same name. [Study.Match] uses the words to say why a stored cell cannot be
 // kept.
 func (s *Study) lostScenario(labels []string) (difference string, isDropped bool) {
+	// The scenarios' columns are the first ScenarioKeys of the study's axes.
 	scenarios := listed(s.cells.axes[:s.ScenarioKeys])
 	for i := range scenarios.rows() {
 		_, own := scenarios.row(i)

@@ -54,6 +54,7 @@ def archive(identity: str, pickled: bytes, about: dict[str, Any]) -> bytes:
     with zipfile.ZipFile(file, "w") as entries:
         # The user's part is not compressed, so that the search for secrets sees all of it.
         entries.writestr("function.pickle", pickled)
+        # A worker also reads here which environment variables the function uses.
         entries.writestr("about.json", json.dumps(about))
         for name, content in modules_that_load().items():
             entries.writestr(name, content, zipfile.ZIP_DEFLATED, compresslevel=1)
@@ -67,6 +68,7 @@ def modules_that_load() -> dict[str, bytes]:
     They are compiled, which spares each simulator's process some tens of milliseconds.
     """
     modules: dict[str, Any] = {"simsweep_loader": _loader}
+    # The function has been pickled by now, so cloudpickle has been imported.
     modules["cloudpickle/__init__"] = sys.modules["cloudpickle"]
     for name, module in list(sys.modules.items()):
         if name.startswith("cloudpickle."):

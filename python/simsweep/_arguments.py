@@ -20,6 +20,7 @@ from ._errors import StudyError
 @functools.lru_cache(maxsize=None)
 def blocks() -> dict[str, Any]:
     """The schema of each key at the top of a study."""
+    # output_of runs the simsweep command that is shipped with this package.
     return dict(json.loads(output_of("catalog", "--format", "schema"))["properties"])
 
 
@@ -40,6 +41,7 @@ def study_of(method: str, function: Any, arguments: Mapping[str, Any]) -> dict[s
     if not callable(function) and not isinstance(function, str):
         raise StudyError(f"is of the type {type(function).__name__}; it must be callable", "model")
     # The block of each key, or "" for the top level. Where two have a key, the later one gets it.
+    # In the catalog, the model called external stands for a user's own simulator.
     places = {
         **dict.fromkeys(keys_of("model", "external"), "model"),
         **dict.fromkeys(keys_of("method", method), "method"),
@@ -55,6 +57,7 @@ def study_of(method: str, function: Any, arguments: Mapping[str, Any]) -> dict[s
             near = difflib.get_close_matches(name, places, 1)
             hint = f"did you mean {near[0]}?" if near else f"it takes {', '.join(sorted(places))}"
             raise StudyError(f"{method}() has no such argument; {hint}", name)
+        # None stands for an argument that was left out, so the study's own default applies.
         if value is not None:
             block = study.setdefault(places[name], {}) if places[name] else study
             block[name] = value

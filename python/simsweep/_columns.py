@@ -37,6 +37,7 @@ def texts_in(value: Any, keys: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str
     elif isinstance(value, list):
         for item in value:
             yield from texts_in(item, keys)
+    # Under sweep the last key may be a user's own name, so there every value counts.
     elif value is not None and (keys[-1] not in OTHER_KEYS or keys[0] == "sweep"):
         yield keys, str(value)
 
@@ -81,4 +82,5 @@ def narrowed(
 
 
 def is_blank(value: Any) -> bool:
+    # field gives None for every kind of missing value, such as NaN and those of pandas.
     return field(value) is None or isinstance(value, str) and not value.strip()

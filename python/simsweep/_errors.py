@@ -14,6 +14,7 @@ CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]"
 
 def printable(text: str) -> str:
     """A text that cannot control a terminal, since such characters are spelled out."""
+    # ascii gives the character's escape in quotes, which the slice takes off.
     return CONTROLS.sub(lambda found: ascii(found[0])[1:-1], text.replace("\r\n", "\n"))
 
 

@@ -18,9 +18,11 @@ from ._study import Study
 def name_for(study: Study, store: str, fixed: bool) -> str:
     """The name under which to submit a study that the caller has not named."""
     def is_automatic(name: str) -> bool:
+        # The stem is the part of the name that comes from the function.
         return bool(re.fullmatch(f"{re.escape(study.stem)}-{_copies.DIGEST.pattern}", name))
 
-    # If an earlier call has fixed a study with this very code, that study is meant again.
+    # If an earlier call has fixed a study with this very code, that study is meant again. The
+    # package keeps a copy of each study's function and data in the store, which tells that.
     same = [name for name in _copies.names_with_copy_of(study, store) if is_automatic(name)]
     if same and study.name not in same:
         return same[0]
@@ -33,7 +35,8 @@ def name_for(study: Study, store: str, fixed: bool) -> str:
         raise StudyError(
             f"finds no earlier study of {study.stem} to repair in {store}; "
             "give that study's name, or leave out fixed", "fixed")
-    # A repair is for a study that has failed or was stopped, if there is one.
+    # A repair is for a study that has failed or was stopped, if there is one. `failed` and `left`
+    # count the runs that have failed, and those that are still to do.
     candidates = [status for status in stored if status["failed"] or status["left"]] or stored
     names: list[str] = [status["name"] for status in candidates]
     if len(names) > 1:

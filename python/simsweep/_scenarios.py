@@ -20,6 +20,7 @@ def block_of(scenarios: Any, argument: str | None) -> dict[str, Any]:
     """The block that a path, a table or a block stands for. It has a file's path or columns."""
     if isinstance(scenarios, (str, os.PathLike)):
         return {"file": scenarios}
+    # A mapping may be a block, or a table whose columns happen to have the names of its keys.
     table = scenarios
     if isinstance(scenarios, Mapping) and scenarios and scenarios.keys() <= FILE_KEYS:
         file = scenarios.get("file")
@@ -30,6 +31,7 @@ def block_of(scenarios: Any, argument: str | None) -> dict[str, Any]:
         table = file if is_table(file) else scenarios
     elif isinstance(scenarios, Mapping) and scenarios.keys() == {"columns"}:
         table = scenarios["columns"] if is_table(scenarios["columns"]) else scenarios
+    # `argument` is the name by which an error calls the scenarios.
     columns = _tables.columns_of(with_names_from_index(table), argument)
     for name, values in columns.items():
         for row, value in enumerate(values, 1):
@@ -57,5 +59,6 @@ def with_names_from_index(table: Any) -> Any:
 
 
 def is_blank(value: Any) -> bool:
+    # The missing values of pandas are known by their types' names, so that it need not be imported.
     is_nan = isinstance(value, float) and value != value
     return value is None or is_nan or type(value).__name__ in ("NAType", "NaTType")

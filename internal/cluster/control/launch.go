@@ -33,12 +33,15 @@ func (c *Controller) create(ctx context.Context, m *record.Manifest, sub submiss
 		return nil, err
 	}
 	// The new study's objects go in a folder that no other process knows of until the manifest points to it.
-	// The manifest is written last, so the study appears whole or not at all.
+	// The manifest is written last, so the study appears whole or not at all. The 0 is the number of the claim before,
+	// of which a new study has none.
 	claim, err := folder.Take(ctx, 0, sub.fleet)
 	if err == nil {
+		// This stores the signed simulator, if one is sent to the workers with the study.
 		err = sub.saveSent(ctx, folder, m)
 	}
 	if err == nil && first != nil {
+		// Live data is stored in numbered segments, and this is number 0.
 		err = folder.AddLive(ctx, 0, first)
 	}
 	var s *record.Study
@@ -119,6 +122,7 @@ func endIfFailed(ctx context.Context, folder record.Folder, claim record.Claim, 
 func (c *Controller) startRunner(
 	ctx context.Context, s *record.Study, claim record.Claim, sub submission,
 ) (*Started, error) {
+	// The job is what either kind of runner is told of the study and its claim.
 	job := engine.JobOf(s, claim)
 	if c.Clustered() {
 		if err := workflows.Start(ctx, c.temporal, sub.fleet, job); err != nil {

@@ -35,6 +35,7 @@ func (c *Controller) List(ctx context.Context) ([]Listed, error) {
 		group.Go(func() (err error) {
 			listed[i].Status, err = c.glance(ctx, name)
 			switch {
+			// ErrNewer tells that a later version of this program wrote the study.
 			case errors.Is(err, record.ErrDamaged), errors.Is(err, record.ErrNewer), errors.Is(err, storage.ErrDenied):
 				// One such study must not fail the whole list. It may simply be a colleague's, with private data.
 				listed[i].Unreadable = err
@@ -64,9 +65,11 @@ func (c *Controller) glance(ctx context.Context, name string) (Status, error) {
 	if err != nil {
 		return Status{}, err
 	}
+	// The lease has Damage if the claim's own objects could not be trusted.
 	if lease.End == nil || !lease.End.Sound || lease.Damage != nil || s.Live != nil || s.Until != nil {
 		return c.Status(ctx, s)
 	}
+	// Share is the fraction of the work that is done. The lease's Queue names the fleet, and is empty for a local run.
 	done := record.Progress{Runs: s.Runs(), OK: s.Runs(), Share: 1, Complete: true}
 	return Status{Verdict: Verdict{State: record.Done}, Progress: done, Study: s, Fleet: lease.Queue, lease: lease}, nil
 }

@@ -36,6 +36,7 @@ type Started struct {
 
 // Submit stores a draft, as a new study or as the growth or the successor of one, and starts what there is to do.
 func (c *Controller) Submit(ctx context.Context, d *plan.Draft) (*Started, error) {
+	// Over works out the manifest that results from laying the draft over the stored study, or refuses the change.
 	revise := func(stored *record.Study) (*record.Manifest, bool, error) { return d.Over(stored, c.Catalog) }
 	showsChange := func(stored *record.Study) bool { return d.ShowsChange(stored, c.Catalog) }
 	s, err := c.start(ctx, submission{
@@ -144,6 +145,7 @@ func (c *Controller) attempt(ctx context.Context, sub submission) (*Started, err
 	}
 	m, grown, err := sub.revise(stored)
 	if err == nil {
+		// An outage of a service that the study needs is then reported before anything is stored.
 		err = c.connect(ctx, m)
 	}
 	if err != nil {
@@ -152,17 +154,21 @@ func (c *Controller) attempt(ctx context.Context, sub submission) (*Started, err
 	if stored == nil {
 		return c.create(ctx, m, sub)
 	}
+	// After a fix or a dropped value, m describes a successor, which replaces the stored study.
 	if plan.Succeeds(m, stored) {
 		return c.succeed(ctx, stored, lease, m, sub)
 	}
 
 	// The study's last claim was on the fleet that it is now submitted to, and its settings have changed since.
 	revisesOnFleet := lease.Queue != "" && lease.Queue == sub.fleet && !m.HasDocumentOf(&stored.Manifest)
-	// Judgement counts the changes to the study's formulas. Such a change rewrites the stored results in place.
+	// Judgement counts the changes to the study's formulas. Such a change rewrites the stored results in place. Despite
+	// its name, c.judge has no part in that: it works out the study's state from its lease.
 	if m.Judgement != stored.Judgement && c.judge(ctx, stored, lease).State.Active() {
 		return nil, fmt.Errorf("%s is running; to change its objective or limits, wait for it, or stop it with "+
 			"submit cancel %[1]s", stored.Name)
 	}
+	// Before a raise, this notes whether the study had finished. Before a raise is taken back, it keeps a copy of the
+	// study.
 	if err := c.prepareBudget(ctx, stored, lease, m); err != nil {
 		return nil, err
 	}
@@ -210,6 +216,7 @@ func (c *Controller) openSettled(ctx context.Context, name string) (*record.Stud
 	if err != nil {
 		return nil, lease, err
 	}
+	// Another command has made the latest claim, and has not yet finished storing the study.
 	if submitting(first.Folder, lease) {
 		return nil, lease, record.ErrTaken
 	}
@@ -252,6 +259,7 @@ func (sub submission) remedyWords(remedy record.Remedy) string {
 		return "it will be computed again"
 	case remedy == record.Lost:
 		return "it cannot be restored"
+	// Such an object can be made again only from the user's files, which a resumption does not have.
 	case remedy == record.FromSource && sub.sources == nil:
 		return "submit run with the study's file restores it"
 	}
@@ -261,6 +269,7 @@ func (sub submission) remedyWords(remedy record.Remedy) string {
 // isComplete reports whether a stored study has nothing left to do: no run that is missing or has
 // failed, and no further round.
 func isComplete(ctx context.Context, s *record.Study) (bool, error) {
+	// The 0 names no claim, since it does not matter here under which one a run has failed.
 	p, err := s.Track().Progress(ctx, 0)
 	if err != nil || !p.Complete || p.Failed > 0 {
 		return false, err

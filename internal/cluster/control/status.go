@@ -10,7 +10,8 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// A Status is a study's state and progress.
+// A Status is a study's state and progress. The commands, the report and the web pages all show it. Its Verdict is not
+// that of a cell: it says what the study is doing, and why.
 type Status struct {
 	Verdict
 	record.Progress
@@ -28,6 +29,8 @@ type Status struct {
 // Status returns a study's present status in full. If the study is not running, that includes a check of its stored
 // objects, and the status names any that are damaged or lost.
 func (c *Controller) Status(ctx context.Context, s *record.Study) (Status, error) {
+	// A tracker reads a study's progress from the store. One that is kept serves to follow the study, but here it is
+	// used once.
 	status, err := c.status(ctx, s.Track())
 	if err != nil {
 		return status, err
@@ -54,7 +57,8 @@ func (c *Controller) Status(ctx context.Context, s *record.Study) (Status, error
 	return status, err
 }
 
-// DamageLines returns a line for each of the first ten damaged objects, and then a line that counts any others.
+// DamageLines returns a line for each of the first ten damaged objects, and then a line that counts any others. "submit
+// status" and the report show those lines.
 func (s *Status) DamageLines() (lines []string) {
 	const shown = 10
 	for _, damage := range s.Damage {
@@ -78,6 +82,7 @@ func (c *Controller) status(ctx context.Context, t *record.Tracker) (s Status, e
 
 // statusUnder is like status, for a lease that has been read already.
 func (c *Controller) statusUnder(ctx context.Context, t *record.Tracker, lease record.Lease) (s Status, err error) {
+	// judge works out the state from the lease, and for a study on a cluster also asks Temporal.
 	s = Status{Verdict: c.judge(ctx, t.Study, lease), Fleet: lease.Queue, lease: lease}
 	s.Progress, err = t.Progress(ctx, lease.Number)
 	s.Study = t.Study // The tracker has added the study's latest round.

@@ -41,6 +41,8 @@ type classDemand struct {
 //
 // Workers that have more than cores and memory are dear. So they are wanted only for the studies that need that.
 func (d demand) wantedOf(has capacity.Amounts) (slots int) {
+	// The studies without needs count as one more class. Fits is how many of a class's simulations such a worker can
+	// run at once.
 	for _, c := range append([]classDemand{{tasks: d.Wanted}}, d.classes...) {
 		perWorker := has.Fits(c.needs)
 		if perWorker > 0 && hasCounts(c.needs) == hasCounts(has) {
@@ -53,6 +55,7 @@ func (d demand) wantedOf(has capacity.Amounts) (slots int) {
 
 // hasCounts reports whether some amounts have anything but cores and memory.
 func hasCounts(a capacity.Amounts) bool {
+	// Held returns all the amounts but the cores.
 	counts := a.Held()
 	delete(counts, capacity.Memory)
 	return len(counts) > 0
@@ -64,6 +67,7 @@ func (w *Worker) measureDemand(ctx context.Context) (demand, error) {
 	if err != nil {
 		return demand{}, err
 	}
+	// A running study with needs leaves a mark in the store, from which the classes that have work are known.
 	marked, err := record.MarkedClasses(ctx, w.Store, w.Fleet)
 	if err != nil {
 		return demand{}, err
@@ -127,6 +131,7 @@ func (h *demandHandler) ServeHTTP(out http.ResponseWriter, r *http.Request) {
 		http.Error(out, problem, http.StatusBadRequest)
 		return
 	}
+	// There is only one thing to measure, so all the requests share one key.
 	ended := h.measuring.DoChan("", func() (any, error) {
 		h.refresh(context.WithoutCancel(r.Context()))
 		return nil, nil

@@ -27,6 +27,8 @@ func (w *Worker) serveHTTP(ctx context.Context, m *metrics) (stop func(), _ erro
 		_, _ = fmt.Fprintln(out, "ok")
 	})
 	mux.HandleFunc("GET /readyz", func(out http.ResponseWriter, _ *http.Request) {
+		// The worker checks its services in the background, and keeps the latest problem. So the probe never waits for
+		// one.
 		if problem := *w.health.problem.Load(); problem != nil {
 			http.Error(out, problem.Error(), http.StatusServiceUnavailable)
 			return
@@ -34,6 +36,7 @@ func (w *Worker) serveHTTP(ctx context.Context, m *metrics) (stop func(), _ erro
 		_, _ = fmt.Fprintln(out, "ok")
 	})
 	mux.Handle("GET /metrics", promhttp.HandlerFor(m.registry, promhttp.HandlerOpts{
+		// One metric that cannot be gathered must not hide the others.
 		ErrorHandling: promhttp.ContinueOnError,
 	}))
 	mux.Handle("GET /demand", &demandHandler{measure: w.measureDemand})

@@ -80,12 +80,16 @@ func (d *Dispatcher) Take(share Share) (_ Task, ok bool) {
 		t = d.takeFromFanOut(at)
 	case d.Queue.Left() > 0:
 		w := d.Queue.Take()
+		// Seconds is the estimated time of one block. A call that takes far longer than expected hands its further
+		// blocks back.
 		w.Expected = d.Queue.Seconds * float64(len(w.Blocks))
 		t.Work = &w
 	default:
 		return Task{}, false
 	}
 	if t.Work != nil {
+		// A share sets a limit only while other studies want the fleet. A request must then be longer to be worth
+		// fanning out.
 		t.Work.Crowded = share.Limits()
 	}
 	d.InFlight++
@@ -95,6 +99,7 @@ func (d *Dispatcher) Take(share Share) (_ Task, ok bool) {
 // takeFromFanOut returns the next task of one of the fanned-out requests.
 func (d *Dispatcher) takeFromFanOut(at int) Task {
 	f := &d.FanOuts[at]
+	// A split describes the whole request as one batch, and says into how many it is cut.
 	b := f.Split.Batch
 	switch {
 	case len(f.Again) > 0:
@@ -107,6 +112,7 @@ func (d *Dispatcher) takeFromFanOut(at int) Task {
 		w := d.Queue.emptyWork()
 		w.Blocks = []int{b.Block}
 		w.Fold = true
+		// The batches' time counts towards the run's time limit.
 		w.Spent = f.Seconds
 		d.FanOuts = slices.Delete(d.FanOuts, at, at+1)
 		return Task{Work: &w}
@@ -166,7 +172,8 @@ func (t *Task) Advanced(o Outcome) Result {
 	return Result{Blocks: len(t.Work.Blocks), Outcome: o}
 }
 
-// Reached returns the result of a task that has computed a batch.
+// Reached returns the result of a task that has computed a batch. A reach names the first row that the batch has not
+// computed, so the rows from there on are handed back.
 func (t *Task) Reached(r Reach) Result {
 	return Result{Batch: &Batch{Block: t.Batch.Block, From: r.Row, To: t.Batch.To}, Outcome: Outcome{Seconds: r.Seconds}}
 }

@@ -18,6 +18,7 @@ type Meter struct {
 // AllowToStop notes that some work of this process may take so much longer than usual to stop, because its simulations
 // store restart files first.
 func (m *Meter) AllowToStop(further time.Duration) {
+	// The loop keeps the greatest time, even if another goroutine stores one meanwhile.
 	for {
 		known := m.stopTime.Load()
 		if known >= int64(further) || m.stopTime.CompareAndSwap(known, int64(further)) {
@@ -26,14 +27,16 @@ func (m *Meter) AllowToStop(further time.Duration) {
 	}
 }
 
-// StopTime returns the longest time that [Meter.AllowToStop] has been given.
+// StopTime returns the longest time that [Meter.AllowToStop] has been given. A worker that is told to stop waits that
+// much longer for its tasks.
 func (m *Meter) StopTime() time.Duration { return time.Duration(m.stopTime.Load()) }
 
 // Counts are a meter's totals.
 type Counts struct{ Runs, Failures, Simulations, Checkpoints, CheckpointTime, Abandoned int64 }
 
 // Drain returns the totals and resets them.
-// A child process calls it after each task, and sends the counts to its parent.
+// A child process calls it after each task, and sends the counts to its parent. A worker computes in such a child to
+// keep a crash from harming other runs, and only the worker serves metrics.
 func (m *Meter) Drain() Counts {
 	return Counts{
 		Runs: m.Runs.Swap(0), Failures: m.Failures.Swap(0), Simulations: m.Simulations.Swap(0),

@@ -23,6 +23,7 @@ func (r *Report) addCalibration() {
 		if c.Calibration == nil {
 			continue
 		}
+		// The note says that only 1 of the cells is shown. It is empty if the study has no other.
 		note := shownOf(1, len(r.summary.Cells), "cells")
 		for _, unknown := range r.status.Study.Cells[cell].Unknowns {
 			r.addUnknown(unknown, r.summary.DrawsOf(cell, unknown.Name), note)
@@ -84,6 +85,7 @@ func (r *Report) addUnknown(unknown part.Input, draws []float64, note string) {
 		// A reading is the tooltip that a served page shows near a point.
 		f.readings.add((b.Min+b.Max)/2, b.Weight, "%.4g to %.4g: %.1f%%", b.Min, b.Max, 100*b.Weight)
 	}
+	// A rule is a line across the whole plot.
 	before := rule{at: 1.0 / bins, LineStyle: draw.LineStyle{Color: vermilion, Width: 1.6, Dashes: []vg.Length{5, 2}}}
 	f.Add(bars, before)
 	f.addToLegend("before", before)
@@ -101,10 +103,12 @@ func (r *Report) addPredictions(name, subject string, predictions []part.Predict
 	observed := &plotter.Scatter{GlyphStyle: draw.GlyphStyle{Color: black, Radius: 2, Shape: draw.CircleGlyph{}}}
 	for _, p := range predictions {
 		model.add(float64(p.Place), stats.Interval{Mean: p.Median, Low: p.Low, High: p.High})
+		// An axis cannot hold the NaN of a blank observation, or an infinity.
 		if drawable(p.Observed) {
 			observed.XYs = append(observed.XYs, plotter.XY{X: float64(p.Place), Y: p.Observed})
 		}
 	}
+	// bandsAreOutcomes tells that the band is the spread of single simulations, and not an interval of the mean.
 	l := curvePlot{
 		name: name, title: subject + ", observed and simulated", x: "row", y: predictions[0].Output,
 		bandsAreOutcomes: true,
@@ -113,6 +117,7 @@ func (r *Report) addPredictions(name, subject string, predictions []part.Predict
 		l.x = "item"
 	}
 	l.caption = "The calibrated model's median, and the band that holds 90% of its simulations." + note
+	// There is no figure if the curve has fewer than two points.
 	if f := r.addCurves(l, []curve{model}); f != nil {
 		f.Add(observed)
 		f.addToLegend("observed", observed)

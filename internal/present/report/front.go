@@ -41,6 +41,7 @@ func (r *Report) addFront() {
 	names := pointNames{}
 	for _, i := range cells {
 		x, y := place(i)
+		// An axis cannot hold NaN or an infinity, so such a cell is left out.
 		if !drawable(x.Mean) || !drawable(y.Mean) {
 			continue
 		}
@@ -57,6 +58,7 @@ func (r *Report) addFront() {
 		if !slices.ContainsFunc(f.legend, func(e legendEntry) bool { return e.label == kind }) {
 			f.addToLegend(kind, dot)
 		}
+		// A reading is the tooltip that a served page shows near a point.
 		f.readings.add(x.Mean, y.Mean, "%s: %s %s, %s %s",
 			r.cellName(i), sides[0].Name, summary.PlusMinus(x), sides[1].Name, summary.PlusMinus(y))
 		if slices.Contains(named, i) {
@@ -66,6 +68,7 @@ func (r *Report) addFront() {
 	f.Add(names)
 	// Extend the axes to the right and upwards, by these fractions of their spans, to make room for the names.
 	for axis, room := range map[*plot.Axis]float64{&f.X: 0.2, &f.Y: 0.07} {
+		// This widens an axis that has no extent. The false keeps its scale linear.
 		adjustAxis(axis, false)
 		span := axis.Max - axis.Min
 		axis.Min, axis.Max = axis.Min-span/25, axis.Max+room*span
@@ -79,6 +82,7 @@ func (r *Report) joinSteps(f *figure, place func(cell int) (x, y stats.Interval)
 		x1, y1 := place(step.To)
 		if drawable(x0.Mean + y0.Mean + x1.Mean + y1.Mean) {
 			ends := plotter.XYs{{X: x0.Mean, Y: y0.Mean}, {X: x1.Mean, Y: y1.Mean}}
+			// The line has an opacity of 120 out of 255, so that the dots stand out.
 			f.Add(&plotter.Line{XYs: ends, LineStyle: draw.LineStyle{Color: faint(blue, 120), Width: 1.2}})
 		}
 	}

@@ -25,6 +25,7 @@ const (
 // addToLegend adds an entry to the figure's legend, unless the label is empty.
 func (f *figure) addToLegend(label string, thumbnail plot.Thumbnailer) {
 	if label != "" {
+		// A label may be a user's text, so it is clipped and made printable.
 		f.legend = append(f.legend, legendEntry{label: shortLabel(label), thumbnail: thumbnail})
 	}
 }
@@ -32,6 +33,7 @@ func (f *figure) addToLegend(label string, thumbnail plot.Thumbnailer) {
 // newLegend returns an empty column of a legend, which is drawn from the top left corner of its canvas.
 func newLegend() plot.Legend {
 	l := plot.NewLegend()
+	// This is the report's sans-serif font, at 10.5 points.
 	l.TextStyle.Font = sans(10.5)
 	l.Top = true
 	l.Left = true
@@ -53,6 +55,7 @@ func (f *figure) legendShape() (width vg.Length, rows int) {
 	return width, (len(f.legend) + columns - 1) / columns
 }
 
+// legendHeight returns how much taller than its plot a figure must be, to have room for the legend.
 func (f *figure) legendHeight() vg.Length {
 	_, rows := f.legendShape()
 	return vg.Length(rows)*legendRow + legendTop

@@ -10,6 +10,7 @@ import (
 )
 
 // pointNames is a plotter that writes a name beside each of some points, such as the cells on a Pareto front.
+// Neighbouring cells may lie close together, and names at one fixed offset would then cover each other.
 type pointNames []pointName
 
 // A pointName is a text, and the point that it names in the data's coordinates.
@@ -23,6 +24,7 @@ type pointName struct {
 func (names pointNames) Plot(c draw.Canvas, p *plot.Plot) {
 	const gap = 4 // The distance in each direction from a point to its name, in printer's points.
 	style := draw.TextStyle{Color: black, Font: sans(10), Handler: p.TextHandler}
+	// These turn the data's coordinates into positions on the canvas.
 	x, y := p.Transforms(&c)
 	// taken has the areas that a name must not cover. It starts with a small square around each point.
 	var taken []vg.Rectangle

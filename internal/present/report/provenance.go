@@ -47,7 +47,8 @@ func (r *Report) facts() []fact {
 		facts = append(facts, fact{"Model", strings.TrimSpace(name + " " + s.Models[name])})
 	}
 	const mostTables = 100
-	// A table is what was read from the data files. A sweep over the data's keys may give each cell its own.
+	// A table is what was read from the data files. A sweep over the data's keys may give each cell its own. If there
+	// are too many, Spread picks some evenly from the list.
 	for _, id := range summary.Spread(slices.Sorted(maps.Keys(s.Tables)), mostTables) {
 		t := s.Tables[id]
 		facts = append(facts, fact{
@@ -63,6 +64,7 @@ func (r *Report) facts() []fact {
 	if s.Stream {
 		facts = append(facts, fact{"Data", "simulated from the seed"})
 	}
+	// The status has the counts of what has come so far.
 	if live := r.status.Live; live != nil {
 		// Live data arrives as messages on a NATS subject. Malformed messages are set aside.
 		stages, malformed := text.Count(live.Stages, "stage"), text.Count(live.Malformed, "message")

@@ -19,6 +19,7 @@ import (
 // addTipping plots the objective of the leading choices against the coordinate of θ that is likeliest to change which
 // is best. Vertical lines mark the tipping points. It adds nothing unless one coordinate alone could change the choice.
 func (r *Report) addTipping() {
+	// The analysis finds the tipping point while it works out what more data would be worth.
 	worth := r.summary.Worth
 	if worth == nil || worth.Tipping == nil {
 		return
@@ -34,18 +35,21 @@ func (r *Report) addTipping() {
 		}
 		curves = append(curves, c)
 	}
+	// The axes are named after the coordinate of θ, and after the objective, whose column is called value.
 	x, y := summary.RegressorName(t.Regressor), r.summary.Name("value")
 	f := r.addCurves(curvePlot{
 		name: "tipping", title: y + " against " + x, x: shortLabel(x), y: y,
 		caption: "The long-run mean of the leading choices, over the values that the data allows. " +
 			"It is fitted to the runs.",
 	}, curves)
+	// No curve had two points that could be drawn.
 	if f == nil {
 		return
 	}
 	// There may be a tipping point on either side. It is NaN if no draw of θ lies beyond it.
 	points := slices.DeleteFunc([]float64{t.Below, t.Above}, math.IsNaN)
 	for i, at := range points {
+		// A rule is a line across the whole plot.
 		line := rule{
 			at: at, isVertical: true, LineStyle: draw.LineStyle{Color: black, Width: 1.2, Dashes: []vg.Length{6, 3}},
 		}

@@ -30,6 +30,7 @@ func (s *Summary) Sides() (sides [2]Side) {
 		switch spec := s.Study.Cells[0].Spec; {
 		case isNegated && text.IsIdentifier(strings.TrimSpace(name)):
 			sides[k] = Side{Name: strings.TrimSpace(name), Sign: -1}
+		// A side that is the objective's whole formula takes the objective's short name, such as cost.
 		case formula == spec.Objective && !text.IsIdentifier(formula):
 			sides[k] = Side{Name: s.objective, Sign: 1}
 		default:
@@ -66,7 +67,8 @@ func (s *Summary) sweptWords(cell int) (own, shared string) {
 // plainly writes a mean with its interval, or alone if it is exact.
 func plainly(i stats.Interval) string { return strings.TrimSuffix(PlusMinus(i), " ± 0") }
 
-// frontSentence is the answer of a study that is about its trade-off. It quotes the two ends of the front.
+// frontSentence is the answer of a study that is about its trade-off. It quotes the two ends of the front. Those are
+// the answer's two Examples. The writer's quote method writes a mean, and remembers whether it has shown an interval.
 func (w *answerWriter) frontSentence() string {
 	sides := w.Sides()
 	end := func(cell int) string {
@@ -76,6 +78,7 @@ func (w *answerWriter) frontSentence() string {
 			sides[1].Name, w.quote(means[1].Times(sides[1].Sign)))
 	}
 	_, shared := w.sweptWords(w.Answer.Examples[0])
+	// If the cells share no swept value, the separator is left out too.
 	last := joinGiven(", all with ", end(w.Answer.Examples[1]), shared)
 	return fmt.Sprintf("It depends on what you will give in %s for %s: the %s run from %s to %s.",
 		sides[0].Name, sides[1].Name,
@@ -96,6 +99,7 @@ func (s *Summary) frontSentences() []string {
 	reachesBest := slices.IndexFunc(steps, func(step analysis.Step) bool { return step.To == s.Answer.Cell })
 	first := max(min(reachesBest-1, len(steps)-mostSteps), 0)
 	for _, step := range steps[first:min(first+mostSteps, len(steps))] {
+		// A step's Cost is the rise in the first formula, and its Gain is the fall in the second.
 		sentences = append(sentences, fmt.Sprintf("Going from %s to %s %s, and %s.",
 			s.ChoiceWords(step.From), s.ChoiceWords(step.To),
 			sides[0].change(step.Cost), sides[1].change(step.Gain.Times(-1))))

@@ -19,6 +19,7 @@ import (
 // Otherwise it is "cost", unless that would mislead because it is maximised or the user has a cost of their own.
 func (s *Summary) objectiveName(cell int) string {
 	switch spec := s.Study.Cells[cell].Spec; {
+	// The study states no formula, so the objective is the number that the model itself returns.
 	case spec.ValueIsOwn():
 		return "value"
 	case slices.Contains(s.Study.Outputs, spec.Objective):
@@ -67,6 +68,7 @@ func RiskColumn(r part.Risk) string {
 	if r.MeanWeight != 0 {
 		name += fmt.Sprintf("_plus_%g_mean", r.MeanWeight)
 	}
+	// Such a risk is over the costs of single simulations. Any other is over θ, of the mean cost at each θ.
 	if r.OfOutcome {
 		name += "_outcome"
 	}
@@ -117,7 +119,8 @@ func (s *Summary) isDecisionKey(k int) bool {
 	return s.Study.Variables.Find(key) != nil || key == "decision.start"
 }
 
-// settingWords names a cell by the swept keys that are no part of the decision.
+// settingWords names a cell by the swept keys that are no part of the decision. An answer puts those words beside the
+// decision, to say under which settings that is the best.
 func (s *Summary) settingWords(cell int) string {
 	var decisions []int
 	for k := range s.Study.Keys {
@@ -141,6 +144,7 @@ func (s *Summary) decisionWords(cell int) string {
 		}
 		return listOf(parts)
 	}
+	// These are the decision's columns, in which a list variable appears only once.
 	columns := s.decisionParts()
 	for _, column := range columns[:min(len(columns), mostCoordinates)] {
 		parts = append(parts, s.valueWords(column, strings.TrimSuffix(s.decisionText(cell, column), " ± 0")))
@@ -197,4 +201,5 @@ func cellList(cells []int) string {
 	return "cells " + listOf(names)
 }
 
+// capitalised makes some words fit to begin a sentence. They must begin with an ASCII character.
 func capitalised(s string) string { return strings.ToUpper(s[:1]) + s[1:] }

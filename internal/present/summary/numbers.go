@@ -27,6 +27,7 @@ func PlusMinus(i stats.Interval) string {
 	case !hasError(i):
 		return fmt.Sprintf("%.6g ± 0", i.Mean)
 	case size >= 1e7 || size < 1e-4: // Very large and very small numbers are written with exponents.
+		// The mean gets the digits that reach down to the half-width's second, but from 1 to 9 of them.
 		digits := min(max(magnitude(size)-magnitude(half)+1, 1), 9)
 		return shortExponents.Replace(fmt.Sprintf("%.*e ± %.1e", digits, i.Mean, half))
 	}
@@ -43,7 +44,8 @@ var shortExponents = strings.NewReplacer("e-0", "e-", "e+0", "e", "e+", "e")
 // magnitude returns the power of ten of a positive number's first digit.
 func magnitude(v float64) int { return int(math.Floor(math.Log10(v))) }
 
-// Proportion writes an estimated proportion as a percentage, with its interval rounded outwards: "94.5% (92–97)".
+// Proportion writes an estimated proportion as a percentage, with its interval rounded outwards: "94.5% (92–97)". It
+// serves the columns that count how often something held, such as an interval's coverage.
 func Proportion(i stats.Interval) string {
 	if math.IsNaN(i.Mean) {
 		return "–"

@@ -25,6 +25,8 @@ func Of(ctx context.Context, study *record.Study) (*Summary, error) {
 		return nil, err
 	}
 	s := &Summary{Result: result}
+	// A cell's objective is named after its output, or else by a word such as "cost". A sweep may change that from cell
+	// to cell.
 	s.objective = s.objectiveName(0)
 	for i := range s.Cells {
 		if s.objectiveName(i) != s.objective {

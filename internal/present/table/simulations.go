@@ -13,7 +13,8 @@ import (
 // This file tabulates the points at which the runs of optimize and calibrate have simulated.
 
 // simulationsOf returns the table that has a row for each point of each run that has succeeded.
-// If a run's list of points is not complete, a last row with no point and no outputs counts its other simulations.
+// If a run's list of points is not complete, a last row with no point and no outputs counts its other simulations. The
+// fields are the table's columns, and the source hands over its rows, one run at a time.
 func simulationsOf(ctx context.Context, s *record.Study) ([]record.Field, rowSource, error) {
 	// The cells may differ in their variables and outputs, so a first pass over the runs collects the columns.
 	var coordinates, outputs []string
@@ -25,7 +26,8 @@ func simulationsOf(ctx context.Context, s *record.Study) ([]record.Field, rowSou
 	if err != nil {
 		return nil, nil, err
 	}
-	// A swept key is left out if it is a variable, which has its column among the coordinates.
+	// A swept key is left out if it is a variable, which has its column among the coordinates. The label fields are the
+	// cell's number and its swept values.
 	fields := slices.DeleteFunc(s.LabelFields(), func(f record.Field) bool {
 		return s.Variable(f.Name) != nil && slices.Contains(coordinates, f.Name)
 	})
@@ -41,6 +43,7 @@ func simulationsOf(ctx context.Context, s *record.Study) ([]record.Field, rowSou
 		case v != nil && v.Choices != nil:
 			f = record.ChoiceField(name, v, number)
 		default:
+			// A calibration has one further coordinate, the number of the observed case, which is whole too.
 			f.Whole = v != nil && v.Integer || v == nil && name == tried.CaseColumn
 		}
 		fields = append(fields, f)
@@ -59,6 +62,7 @@ func simulationsOf(ctx context.Context, s *record.Study) ([]record.Field, rowSou
 // simulations, and then the given outputs.
 func pointRows(p *tried.Points, coordinates, outputs []string) *record.Rows {
 	length := p.Len()
+	// A run's list has a bounded size. Unlisted counts the simulations at the points that it leaves out.
 	if p.Unlisted > 0 {
 		length++
 	}

@@ -30,7 +30,8 @@ type studyPage struct {
 	version string          // A random text that changes whenever the rest may have.
 }
 
-// studies holds the snapshots of the studies that have been looked at lately.
+// studies holds the snapshots of the studies that have been looked at lately. A snapshot is a value that is renewed in
+// the background for as long as pages ask for it. The overview is the page that lists all the studies.
 type studies struct {
 	mu      sync.Mutex
 	byName  map[string]*snapshot[studyPage]
@@ -92,6 +93,7 @@ func (s *Server) pageOf(w http.ResponseWriter, r *http.Request) *studyPage {
 	}
 	page := s.snapshotOf(name).get(r.Context())
 	if page != nil && (page.status == nil || errors.Is(page.err, record.ErrNoStudy)) {
+		// fail turns the status into 404 if the error is that there is no such study.
 		fail(w, http.StatusInternalServerError, page.err)
 		return nil
 	}
@@ -100,6 +102,7 @@ func (s *Server) pageOf(w http.ResponseWriter, r *http.Request) *studyPage {
 
 func (s *Server) showStudy(w http.ResponseWriter, r *http.Request) {
 	page := s.pageOf(w, r)
+	// A browser that already has this version is only told so, with 304 Not Modified.
 	if page == nil || answerIfUnchanged(w, r, page.version) {
 		return
 	}
@@ -107,14 +110,16 @@ func (s *Server) showStudy(w http.ResponseWriter, r *http.Request) {
 	data := map[string]any{
 		"Title": status.Study.Name, "Status": status, "Ended": status.OK + status.Failed,
 		"Tables": table.NamesOf(status.Study), "Formats": table.Formats,
-		// A study that is done can still be resumed if it has failed runs to try again.
+		// A study that is done can still be resumed if it has failed runs to try again. The token proves that a request
+		// to cancel or resume comes from our own page.
 		"Token": s.formToken, "MayResume": status.State != record.Done || status.Failed > 0,
 	}
 	if page.err != nil {
 		data["Problem"] = page.err.Error()
 	}
 	if page.report != nil {
-		// A failure to render was found by renewStudy, and is in page.err.
+		// A failure to render was found by renewStudy, and is in page.err. The view is the order and the filter of the
+		// table of cells, which the address's query gives.
 		data["Content"], _ = page.report.Content(report.ViewOf(r.URL.Query()))
 	}
 	render(w, http.StatusOK, "study.html", data)

@@ -24,5 +24,6 @@ func CatchPanic(err *error) {
 	for more && strings.HasPrefix(frame.Function, "runtime.") {
 		frame, more = frames.Next()
 	}
+	// The error is stored and shown, and a panic's text may quote a password or a key, so any secret is masked.
 	*err = secret.MaskError(fmt.Errorf("panic: %v (%s:%d)", cause, path.Base(frame.File), frame.Line))
 }

@@ -16,7 +16,8 @@ import (
 // A SeriesSample is the series of one simulation, in the model's order.
 type SeriesSample [][]float64
 
-// keptSeries are the samples of an open job.
+// keptSeries are the samples of an open job. A job is a request that is being computed. It is open until all its shards
+// are done.
 type keptSeries struct {
 	mu      sync.Mutex // shards are computed concurrently
 	byShard map[int]SeriesSample
@@ -47,6 +48,8 @@ func clearSeries(call *part.Call, series int) {
 // enough, since the others of the row have the same θ.
 func (j *Job) keepSeries(c *chunk, call *part.Call) {
 	s := j.shard(c.shard)
+	// first is the shard's first simulation within its row, and before counts the shard's simulations ahead of this
+	// chunk.
 	beginsRow := s.first == 0 && c.before == 0
 	if j.options.KeepsSeries && beginsRow && s.row < j.cell.SeriesSamples() {
 		j.series.set(c.shard, slices.Clone(measure.Series(call, 0)))
@@ -54,7 +57,7 @@ func (j *Job) keepSeries(c *chunk, call *part.Call) {
 }
 
 // TakeSeries removes the samples from a closed job, and returns them in the order of their rows.
-// It reports false if the job was not to keep any.
+// It reports false if the job was not to keep any. The run keeps them for its details.
 func (j *Job) TakeSeries() (samples []SeriesSample, ok bool) {
 	if !j.options.KeepsSeries || j.cell.Problem.Model.Series == nil {
 		return nil, false
@@ -84,7 +87,8 @@ func (j *Job) appendSeries(numbers []float64, lo, hi int) []float64 {
 	return numbers
 }
 
-// readSeries keeps the samples that appendSeries wrote. It reports whether the numbers had that layout.
+// readSeries keeps the samples that appendSeries wrote. It reports whether the numbers had that layout. They come from
+// a checkpoint, or from the piece that another worker has computed.
 func (j *Job) readSeries(numbers []float64) bool {
 	series := len(j.cell.Problem.Model.Series)
 	if series == 0 {

@@ -19,7 +19,8 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
-// Each calls visit with every measure of a call's i-th simulation, in order.
+// Each calls visit with every measure of a call's i-th simulation, in order. A call is one request to the model for
+// several simulations. Its Values has the model's own result for each.
 func Each(problem *part.Problem, call *part.Call, i int, visit func(float64)) {
 	for _, output := range Outputs(call, i) {
 		visit(output)
@@ -37,6 +38,7 @@ func Each(problem *part.Problem, call *part.Call, i int, visit func(float64)) {
 // number to use in its place.
 func Objective(problem *part.Problem, call *part.Call, i int) float64 {
 	objective := call.Values[i]
+	// The study has a formula for its objective, which takes the place of the model's own result.
 	if problem.Objective != nil {
 		objective = apply(problem.Objective, call, i)
 	}
@@ -63,6 +65,8 @@ func CheckObjective(problem *part.Problem, objective float64) error {
 // a series becomes one limit for each expected item, so further items would go unchecked.
 func CheckLengths(problem *part.Problem, series [][]float64) error {
 	for _, limit := range problem.Limits {
+		// Only the limit on the last expected item has LastOf, which lists the series that it is about. Its Item is
+		// thus their expected length.
 		for _, k := range limit.LastOf {
 			if len(series[k]) > limit.Item {
 				const format = "%s has %d items, and %s was set up for %d; " +

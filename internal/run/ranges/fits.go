@@ -27,11 +27,12 @@ const (
 // It returns nil if the cell has no ranges.
 func Regressors(cell *setup.Cell) []posterior.Regressor {
 	model, kind := &cell.Problem.Model, cell.Method.Kind
+	// There are ranges only if θ is uncertain given the user's own data. A calibration has a posterior instead.
 	if !cell.Problem.HasRanges || kind.Calibrates() {
 		return nil
 	}
-	// Such a search leaves it to the post-replications to simulate its final decision. Those show nothing of the
-	// dependence on θ if they are all at the true θ.
+	// A search that does not score its own decision leaves it to the post-replications, which Post counts, to simulate
+	// that decision. Those show nothing of the dependence on θ if they are all at the true θ.
 	hasPostAtDraws := cell.Post > 0 && model.Truth == nil
 	if kind.SearchesWithoutScoring() && !hasPostAtDraws {
 		return nil
@@ -80,6 +81,7 @@ func (f *Fits) Bounds(limits []part.LimitSpec) (bounds posterior.Bounds) {
 		if limit.Bound != nil && limit.Output != measure.ObjectiveColumn {
 			bound = posterior.Bound{Surface: f.Of(limit.Output), Value: *limit.Bound, IsUpper: limit.IsUpper}
 		} else {
+			// Any other limit holds where the mean of its excess is at most 0.
 			bound = posterior.Bound{Surface: f.Of(measure.ExcessColumn(k)), Value: 0, IsUpper: true}
 		}
 		if bound.Surface == nil {
@@ -97,6 +99,7 @@ func (f *Fits) Bounds(limits []part.LimitSpec) (bounds posterior.Bounds) {
 func MeanOf(results *stats.Tally, simulations int) stats.Interval {
 	isConstant := results.N > 0 && results.Squares == 0
 	if isConstant && (results.Mean == 0 || results.Mean == 1) {
+		// The 0 asks for no continuity correction.
 		return stats.Wilson(results.Mean, results.N*float64(simulations), 0)
 	}
 	return results.Interval(stats.Level)

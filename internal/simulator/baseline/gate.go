@@ -31,13 +31,14 @@ type Gate struct {
 	Client *program.Client
 }
 
-// Packages implements [program.Gate].
+// Packages implements [program.Gate]. It returns the packages with which the cell's function was submitted.
 func (g Gate) Packages() record.Packages {
 	return g.Stored.Simulator.Baseline.Packages[g.Client.FunctionKey()]
 }
 
-// Standard implements [program.Gate]. After a fix, no process that was started for another study will do, since it may
-// have loaded the old code.
+// Standard implements [program.Gate]. It returns a text that is equal for gates that ask the same of a session, so that
+// a session which has passed one of them can serve them all. After a fix, no process that was started for another study
+// will do, since it may have loaded the old code.
 func (g Gate) Standard() string {
 	if g.Stored.Fix != nil {
 		return g.Stored.Identity
@@ -56,6 +57,7 @@ func (g Gate) Admit(ctx context.Context, p *program.Program, locations map[strin
 		compared.WriteString(digest)
 		return digest
 	}}
+	// The locations say where the runner has found each package on this machine.
 	changes := finder.Changes(g.Packages(), locations)
 	variables := variablesRead(p)
 	mayBeOld := g.Stored.Fix != nil && p.Source() == program.FromFlag
@@ -96,6 +98,7 @@ func (g Gate) repeatBaseline(ctx context.Context, p *program.Program) (last Comp
 	if g.Stored.Simulator.Skipped {
 		return last, errors.New("with model.trial false nothing is simulated to tell whether that matters")
 	}
+	// A twin runs the same launch, on a host and a slot of its own.
 	twin, err := p.Twin(ctx) // The session that waits at the gate may hold the program's only slot.
 	if err != nil {
 		return Comparison{Failure: err}, err
@@ -109,6 +112,7 @@ func (g Gate) repeatBaseline(ctx context.Context, p *program.Program) (last Comp
 	began := time.Now()
 	repeated := 0
 	for r := range RecordedIn(g.Stored, g.Parsed) {
+		// A sweep may give its cells different simulators, and only this one is in question.
 		if r.Client.LaunchID() != g.Client.LaunchID() {
 			continue
 		}
@@ -116,6 +120,7 @@ func (g Gate) repeatBaseline(ctx context.Context, p *program.Program) (last Comp
 		r.Client.Needs = g.Client.Needs // The twin has no more room than that.
 		last = r.Repeat(ctx)
 		repeated++
+		// The zero Comparison means that the results were the same.
 		if last != (Comparison{}) || time.Since(began) > timeLimit {
 			break
 		}

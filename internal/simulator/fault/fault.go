@@ -30,7 +30,8 @@ func Mistakef(format string, args ...any) error { return &Mistake{Err: fmt.Error
 // OfMachine returns a [Mistake] that another machine may not meet.
 func OfMachine(err error) error { return &Mistake{Err: err, OfMachine: true} }
 
-// NoRoom returns the [Mistake] of a machine on which the simulator's temporary files cannot be written.
+// NoRoom returns the [Mistake] of a machine on which the simulator's temporary files cannot be written. Another worker
+// may have the room, so no run fails for it.
 func NoRoom(cause error) error {
 	const message = "the simulator runs in a temporary copy of its folder, which cannot be made (%w); " +
 		"make room there, or set TMPDIR"
@@ -50,6 +51,7 @@ func (t Transient) Unwrap() error { return t.Err }
 // The program would give the same answer again.
 type Refusal string
 
+// Error quotes the reason. Excerpt shortens it, and masks any secret in it.
 func (r Refusal) Error() string { return "the simulator says: " + Excerpt(string(r), LongExcerpt) }
 
 // A NotFound is the error of a plain program that has ended well, but has not given an output that model.read looks

@@ -10,7 +10,8 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// An EntryPoint says how a function is loaded. Its paths have slashes, and start from the study file's folder.
+// An EntryPoint says how a function is loaded. Its paths have slashes, and start from the study file's folder. A study
+// names its function loosely, by a file or by a module, and this is what that comes to in the user's folder.
 type EntryPoint struct {
 	// File holds the function. It is empty for a Python module that is installed, and not in the study's folder.
 	File string
@@ -20,13 +21,16 @@ type EntryPoint struct {
 	Root string
 }
 
-// ImportPath returns the folders from which the function's own imports start.
+// ImportPath returns the folders from which the function's own imports start. Package fileset searches them to find the
+// source files that belong to the study.
 func (e EntryPoint) ImportPath() []string { return []string{path.Dir(e.File), e.Root, "."} }
 
 // EntryPoint finds the launch's function in the folder dir. It returns the zero value if there is no such file.
 func (l Launch) EntryPoint(dir string) EntryPoint {
 	file := l.Locate(func(file string) bool { return paths.IsFile(paths.Within(dir, file)) })
 	switch {
+	// The launch names a module. Its file was found under another name, or was not found because the module is
+	// installed.
 	case l.mayNameModule() && file != l.File:
 		e := EntryPoint{File: file, Module: l.File, Root: "."}
 		if strings.HasPrefix(file, "src/") && !strings.HasPrefix(l.File, "src.") {

@@ -14,9 +14,12 @@ import (
 )
 
 // AddPackages adds to a baseline the installed packages that the functions have imported.
-// A package that the baseline already has stays as it is.
+// A package that the baseline already has stays as it is. It is called as a study is submitted, so that a later change
+// of a package can be noticed.
 func (o *Observer) AddPackages(b *record.Baseline) {
 	var digests fileset.DigestCache
+	// A runner logs what its function imports. Imported has each package's files, and Locations says where the package
+	// lies.
 	for function, log := range o.logs() {
 		finder := installed.Finder{IsR: o.languages[function] == launch.R, Digest: digests.Of}
 		packages := record.Packages{}
@@ -26,6 +29,7 @@ func (o *Observer) AddPackages(b *record.Baseline) {
 				continue
 			}
 			slices.Sort(files)
+			// This describes the package in a form that can be stored, and compared on another machine.
 			p, isInstalled := finder.Identify(name, location, slices.Compact(files))
 			if !isInstalled {
 				continue
@@ -44,7 +48,8 @@ func (o *Observer) AddPackages(b *record.Baseline) {
 	}
 }
 
-// ChangedPackages says how the packages of the functions that have been loaded differ from the stored study's.
+// ChangedPackages says how the packages of the functions that have been loaded differ from the stored study's. It
+// serves the check of a study that is submitted again or resumed, and the gate on a worker.
 func (o *Observer) ChangedPackages() (changes []installed.Change) {
 	var digests fileset.DigestCache
 	logs := o.logs()

@@ -14,8 +14,11 @@ import (
 	"github.com/simsweep/simsweep/internal/simulator/overlay/helper"
 )
 
-// This file is the parent's side of an overlay: it says which folders can have one, and rewrites a command so that it
-// starts as the helper in new namespaces. The mounts themselves are made in package helper.
+// An overlay lets a simulator see a large folder of the user's in its workspace, without a copy and without being able
+// to change the original. A mount's Lower is the user's folder, its Upper takes what is written, and Work is the
+// kernel's scratch space. This file is the parent's side: it says which folders can have an overlay, and rewrites a
+// command so that it starts as the helper in new namespaces. The helper is this same program under another name. It
+// makes the mounts, in package helper, and then runs the command.
 
 // Eligible returns a test of whether a folder can be the Lower of a mount. An overlay does not show what is
 // mounted below its lower folder, so a folder with a mount point anywhere inside it is not eligible.
@@ -36,7 +39,8 @@ func Eligible() func(dir string) bool {
 	return func(dir string) bool { return err == nil && !holdsMount[dir] }
 }
 
-// Try makes the mounts in a process that then ends, and returns an error if this system refuses them.
+// Try makes the mounts in a process that then ends, and returns an error if this system refuses them. A workspace tries
+// its mounts before it relies on them, and falls back on copies.
 func Try(mounts []Mount) error {
 	cmd := &exec.Cmd{Dir: "/"}
 	Apply(cmd, mounts)

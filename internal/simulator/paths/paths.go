@@ -19,7 +19,9 @@ func Within(dir, file string) string {
 	return absolute
 }
 
-// Resolved returns a path without symbolic links. A path that leads nowhere is returned as it is.
+// Resolved returns a path without symbolic links. A path that leads nowhere is returned as it is. Callers compare
+// resolved paths to tell whether two names lead to one file, such as a file that a simulator has read and one of the
+// study's.
 func Resolved(path string) string {
 	if target, err := filepath.EvalSymlinks(path); err == nil {
 		return target
@@ -33,20 +35,24 @@ func IsFile(path string) bool {
 	return err == nil && info.Mode().IsRegular()
 }
 
-// IsRoot reports whether an absolute path is the root of its file system.
+// IsRoot reports whether an absolute path is the root of its file system. A loop that climbs from a file through the
+// folders above it stops there.
 func IsRoot(path string) bool { return filepath.Dir(path) == path }
 
-// IsSource reports whether a file's name is that of Python or R code.
+// IsSource reports whether a file's name is that of Python or R code. Code is treated apart from a study's other files:
+// for example, it is never withheld from the workers.
 func IsSource(file string) bool {
 	extension := strings.ToLower(filepath.Ext(file))
 	return extension == ".py" || extension == ".r"
 }
 
-// IsHidden reports whether the name of a file or folder is hidden by the convention of Unix.
+// IsHidden reports whether the name of a file or folder is hidden by the convention of Unix. Hidden files are left out
+// where a folder or a pattern of model.files would sweep them up.
 func IsHidden(name string) bool { return strings.HasPrefix(name, ".") }
 
 // InArgument returns the existing file that a command's argument names from the folder dir, and the text before it.
-// The argument may be "net.xml" or "--net=net.xml". If it names no file, all of it is the prefix.
+// The argument may be "net.xml" or "--net=net.xml". If it names no file, all of it is the prefix. That is how a file on
+// a program's command line becomes one of the study's files.
 func InArgument(argument, dir string) (prefix, file string) {
 	if IsFile(Within(dir, argument)) {
 		return "", argument

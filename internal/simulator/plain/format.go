@@ -27,6 +27,7 @@ var formatSpec = regexp.MustCompile(`^([<>]?)([+ ]?0?)(\d{0,3})(?:\.(\d{1,2}))?(
 // parseFormat reads a format. Its error is worded to follow the placeholder.
 func parseFormat(spec string) (*format, error) {
 	groups := formatSpec.FindStringSubmatch(spec)
+	// A whole number and a text take no precision.
 	if groups == nil || groups[4] != "" && strings.Contains("ds", groups[5]) {
 		return nil, fmt.Errorf("whose format %q is not known; write one such as 8.3f, .6e, 12.5D, 5d or 10s", spec)
 	}
@@ -66,6 +67,7 @@ func (f *format) apply(value json.RawMessage) (string, error) {
 
 // applyToOne writes a value that is no list, and pads it to the format's width.
 func (f *format) applyToOne(value json.RawMessage) (string, error) {
+	// Word writes a value as on a command line, where a text has no quotation marks.
 	word := argument.Word(value)
 	if f.verb != 's' {
 		var err error
@@ -94,6 +96,7 @@ func (f *format) number(value json.RawMessage) (string, error) {
 		return "", fmt.Errorf("but its format %s needs a finite number, and the value is %s", f.spec, value)
 	}
 	width := 0
+	// Leading zeros go after the sign, so fmt must add those. Spaces are left to the caller.
 	if strings.HasSuffix(f.flags, "0") {
 		width = f.width
 	}

@@ -48,8 +48,9 @@ func scriptIndex(command []string) int {
 }
 
 // isShellScript reports whether a template is one: by its name, by its first line, or because a command gives it to
-// a shell.
+// a shell. The values in such a template must be protected like those in a script on the command line.
 func (t *Template) isShellScript(command []string) bool {
+	// The first piece is the template's text before its first placeholder.
 	firstLine, _, _ := strings.Cut(t.pieces[0], "\n")
 	interpreter, hasInterpreter := strings.CutPrefix(firstLine, "#!")
 	if hasInterpreter {
@@ -81,6 +82,8 @@ func (s *shellScript) protect(before, value string) (string, error) {
 	}
 	name := fmt.Sprintf("SIMSWEEP_VALUE_%d", len(s.environment)+1)
 	s.environment = append(s.environment, name+"="+value)
+	// The reference must stand in double quotes, to stay one word. Within single quotes nothing is expanded, so those
+	// are closed around it.
 	switch quoteAtEnd(before) {
 	case inHereDocument:
 		return "", fmt.Errorf("where the text %q cannot safely be put, since the script has a << before it; "+

@@ -74,11 +74,14 @@ func (p *Process) Log(line []byte) { _, _ = p.stderr.Write(line) }
 // plain program is run.
 func (p *Process) Finish(ctx context.Context, timeout time.Duration) (lastLine []byte, _ error) {
 	_ = p.stdin.Close()
+	// The watchdog stops the process if the time runs out or the context ends.
 	w := p.Watch(ctx, timeout)
 	defer w.Stop()
 	for {
 		// At the end of the output there is an error, and p.line holds any last line that has no newline.
 		_, err := p.ReadLine(AnyLength)
+		// The line goes to the simulation's log, and to a user who is watching. It also goes to any copy of the
+		// standard output that the caller has asked for.
 		p.stderr.echoLine(p.line)
 		if p.stdoutCopy != nil {
 			_, _ = p.stdoutCopy.Write(p.line) // It is for the writer to remember an error.
@@ -90,6 +93,7 @@ func (p *Process) Finish(ctx context.Context, timeout time.Duration) (lastLine [
 			break
 		}
 	}
+	// If the process is being stopped, this keeps reading what it prints until it has ended.
 	p.outlastStop()
 	<-p.exited
 	// A program may end in good order when it is asked to stop, but what it has computed by then is no answer.
@@ -115,6 +119,7 @@ func (p *Process) Fail(ctx context.Context, err error, w *Watchdog) error {
 	if isSilent {
 		cause := fmt.Errorf("the simulator ended without an answer (%s)", p.cmd.ProcessState)
 		if w.timedOut.Load() {
+			// Advice is any hint that the caller has for a timeout.
 			cause = fmt.Errorf("%w of %s%s", fault.ErrTimeout, w.timeout, w.Advice)
 		}
 		err = fault.Transient{Err: cause}
@@ -122,6 +127,7 @@ func (p *Process) Fail(ctx context.Context, err error, w *Watchdog) error {
 			err = fmt.Errorf("%w; it had printed %q", err, fault.Excerpt(string(p.line), fault.ShortExcerpt))
 		}
 	}
+	// Paths in the workspace are rewritten as the user's own, so that a traceback names files that the user can open.
 	if said := p.WithUsersPaths(p.stderr.String()); said != "" {
 		err = fmt.Errorf("%w; its standard error ends %q", err, said)
 	}

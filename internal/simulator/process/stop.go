@@ -24,6 +24,7 @@ func (p *Process) stop(grace time.Duration) {
 	defer p.stopMu.Unlock()
 	wasAlive := p.IsAlive()
 	p.stopping.Store(true)
+	// A deadline that has passed is what wakes the reader.
 	_ = p.stdout.SetReadDeadline(time.Now())
 	if wasAlive {
 		time.AfterFunc(grace, p.kill)
@@ -38,6 +39,7 @@ func (p *Process) outlastStop() {
 	p.stopMu.Lock()
 	isStopping := p.stopping.Load()
 	if isStopping {
+		// This lifts the deadline that stop has set. The lock keeps the two in order.
 		_ = p.stdout.SetReadDeadline(time.Time{})
 	}
 	p.stopMu.Unlock()
@@ -62,8 +64,10 @@ func (p *Process) awaitChildren(g group) {
 		return
 	}
 	deadline := time.Now().Add(p.grace)
+	// The group has the simulator and all that it has started.
 	for g.hasMembers() {
 		if p.killed.Load() || time.Now().After(deadline) {
+			// What is left has not ended in time, and Ending must say so.
 			p.killed.Store(true)
 			return
 		}
@@ -73,6 +77,7 @@ func (p *Process) awaitChildren(g group) {
 
 // endedByTerm reports whether the process has died of SIGTERM, or is a shell that says so of its child.
 func (p *Process) endedByTerm() bool {
+	// A shell whose child dies of a signal exits with this number plus the signal's.
 	const shellsOffset = 128
 	status, _ := p.cmd.ProcessState.Sys().(syscall.WaitStatus)
 	return status.Signaled() && status.Signal() == syscall.SIGTERM ||

@@ -10,7 +10,8 @@ import (
 // has changed there. It also weighs the cost of clean starts against that of warm ones.
 //
 // A clean start for every simulation would be surest. But a harmless cache would then be filled anew each time, which
-// may take a thousand times as long as the simulation itself.
+// may take a thousand times as long as the simulation itself. warm.go keeps the audit, and makes the checks: it does a
+// simulation again from a clean start, and compares the results.
 type audit struct {
 	// worst is the worst change of state that the session has shown.
 	worst runner.StateChange
@@ -45,7 +46,8 @@ const (
 )
 
 // noteState takes in what a runner has found after a batch. It reports whether that is the session's first change
-// that no cache explains. The earlier checks then prove nothing, and their count starts again.
+// that no cache explains. The earlier checks then prove nothing, and their count starts again. The state is Unchanged,
+// Filled if the function has only added something as a cache does, or else Changed.
 func (a *audit) noteState(state runner.StateChange) (isFirstChange bool) {
 	isFirstChange = state == runner.Changed && a.worst != runner.Changed
 	a.worst = max(a.worst, state)
@@ -60,6 +62,7 @@ func (a *audit) isUndecided() bool { return a.checks < checksToDecide }
 
 // isDue counts a warm batch, and reports whether its last simulation, which had the given arguments, should be checked.
 func (a *audit) isDue(warm outcome, last arguments) bool {
+	// The outcome has how many of the batch's simulations succeeded, and how long the batch took.
 	a.simulations += warm.done
 	a.warmTime += warm.took
 	areNew := !a.checked[last]

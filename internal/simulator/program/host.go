@@ -42,6 +42,8 @@ type Host struct {
 // NewHost returns a host, which the caller must close. It first clears away the workspaces of killed processes.
 func NewHost(slots int) *Host {
 	workspace.Sweep()
+	// The stock is the memory, GPUs and other counts that sessions may keep. The stop watcher notes a signal to this
+	// process, so that the failures which a shutdown causes do not count.
 	return &Host{slots: slots, stock: newStock(capacity.Machine{}), stop: retry.WatchForStop()}
 }
 
@@ -54,12 +56,14 @@ func (h *Host) Close() {
 // Tell gives the operator a notice, unless it has been given before.
 func (h *Host) Tell(notice string) {
 	if _, isOld := h.told.LoadOrStore(notice, true); !isOld && h.Notify != nil {
+		// A notice may quote a command or a simulator's output, so any secret in it is masked.
 		h.Notify(secret.Mask(notice))
 	}
 }
 
 // Observe has the simulators observed that start from now on, until the observer is stopped. Stored is the baseline
-// of the stored study that they will be compared with, or nil. It must not be called while anything simulates.
+// of the stored study that they will be compared with, or nil. It must not be called while anything simulates. An
+// observer notes which files and packages they use.
 func (h *Host) Observe(stored *record.Baseline) *observe.Observer {
 	h.observer = observe.New(stored)
 	return h.observer

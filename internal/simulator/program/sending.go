@@ -27,7 +27,8 @@ func (c *Client) CheckSendable(dir string) error {
 		return nil //nolint:nilerr // It names no executable in the study's folder.
 	}
 	// A program's executable is among the study's files by itself, but a function's interpreter only if it is listed.
-	// One that belongs to a virtual environment would not work without the rest of that.
+	// One that belongs to a virtual environment would not work without the rest of that. Listed has the entries of
+	// model.files.
 	executable := filepath.Clean(words[0])
 	isLeftOut := c.Launch.Kind.IsFunction() && !fileset.IsListed(c.Listed, filepath.ToSlash(executable))
 	if isLeftOut || isInEnvironment(paths.Within(dir, executable)) {
@@ -51,6 +52,8 @@ func (c *Client) HasFilesOutside() bool {
 // AsSent returns a program that has only the study's files, as a worker's would. The caller must close it. The trial
 // compares that program's results with this one's, to find files that the study has left out.
 func (p *Program) AsSent(ctx context.Context, c *Client) (*Program, error) {
+	// Unpack makes a program in a temporary folder, which the function fills. localPaths says where each of the study's
+	// files lies on this machine.
 	return p.host.Unpack(c.Launch, func(dir string) error {
 		for file, from := range p.localPaths(c) {
 			info, err := os.Stat(from)
@@ -110,6 +113,8 @@ func (p *Program) UnneededPrivateFiles(ctx context.Context, c *Client, isData fu
 			}
 			local := paths.Within(p.dir, file)
 			target, err := filepath.EvalSymlinks(local)
+			// A file counts as private if it is the study's data, or a link to something outside the study file's
+			// folder.
 			leadsOut := err == nil && !workspace.Contains(s.workspace.RealHome(), target)
 			mayHaveRead := s.workspace.MayHaveRead(local) || observer.IsActive() && observer.HasRead(target)
 			if (isData(file) || leadsOut) && !mayHaveRead {

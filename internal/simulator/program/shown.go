@@ -21,11 +21,14 @@ type shownWorkspaces struct {
 
 // showWorkspace tells the user where the simulator runs, and keeps later commands from clearing that away.
 func (p *Program) showWorkspace(w *workspace.Workspace) {
+	// Home is the workspace's copy of the study file's folder. A plain program starts in an empty folder instead.
 	dir := w.Home
 	if p.launch.Kind == launch.Plain {
 		dir = w.Scratch()
 	}
+	// A command that starts sweeps away the workspaces that nobody holds, unless they are spared.
 	w.Spare(24 * time.Hour)
+	// Tell gives each distinct notice only once.
 	p.host.Tell("The simulator runs in " + dir + ", which is kept for a day.")
 }
 

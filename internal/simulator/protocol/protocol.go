@@ -38,6 +38,8 @@ func (c *Conn) Simulate(
 	for _, t := range tasks {
 		c.requests = appendRequest(c.requests, arguments, t.Call)
 	}
+	// The watchdog stops a process that takes too long, and its advice ends the error. Allow, below, starts its time
+	// anew for each answer.
 	watchdog := c.process.Watch(ctx, timeout)
 	watchdog.Advice = " for each simulation; if it is not that slow, does it flush each line?"
 	defer watchdog.Stop()
@@ -53,9 +55,11 @@ func (c *Conn) Simulate(
 		err := c.readAnswer(t, out, i == len(tasks)-1)
 		switch {
 		case err == nil && failure == nil:
+			// The floor of a nanosecond keeps a measured time from looking like none.
 			c.slowest = max(c.slowest, time.Since(began)/time.Duration(count), time.Nanosecond)
 			done++
 		case err == nil:
+		// A refusal is an orderly answer in which the program says why it has no values.
 		case fault.Is[fault.Refusal](err):
 			failure = cmp.Or(failure, err)
 		case failure != nil: // The process is out of step, but the earlier refusal is the error to report.
@@ -95,6 +99,7 @@ func (c *Conn) readAnswer(t task.Task, out output.Writer, isLast bool) error {
 	if err != nil {
 		return err
 	}
+	// The call's memory is reused, so a result that the answer leaves out must first be marked as missing.
 	t.Blank()
 	if err := parseAnswer(line, t.Call, out); err != nil {
 		return err

@@ -74,7 +74,8 @@ func (w *StopWatcher) Interrupted(ctx context.Context, began time.Time) bool {
 // signalDelay is how much later than its simulator this process may get a signal that is sent to both.
 const signalDelay = 500 * time.Millisecond
 
-// AwaitLateSignal waits for such a signal, unless one has come.
+// AwaitLateSignal waits for such a signal, unless one has come. The attendant of a simulation with restart files calls
+// it after a failure, so as not to take a stop for a failure of the simulation's own.
 func (w *StopWatcher) AwaitLateSignal(ctx context.Context) {
 	if w.signalTime.Load() == nil {
 		pause(ctx, signalDelay)
@@ -87,6 +88,7 @@ func (p *Policy) CameOfStop(ctx context.Context, began time.Time, err error) boo
 	// A model that often fails must not be slowed down. So we wait for our signal only after an error that is new,
 	// and not even then if the model has many different errors.
 	const mostNewErrors = 10
+	// counted has the recent errors that have already failed a run, or made a simulation's outputs missing.
 	if !p.counted.has(err) && p.counted.size() < mostNewErrors {
 		pause(ctx, signalDelay)
 		p.counted.add(err)

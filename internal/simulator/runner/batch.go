@@ -77,13 +77,16 @@ func (b *Batch) AppendJSON(line []byte) []byte {
 	return append(line, '}')
 }
 
-// haveSameArguments reports whether two calls differ only in their seeds. Conditions are assumed to differ.
+// haveSameArguments reports whether two calls differ only in their seeds. Conditions are assumed to differ. Those are
+// the values that a calibration gives the simulator for one observed case.
 func haveSameArguments(previous, c *part.Call) bool {
 	return slices.Equal(previous.X, c.X) && slices.Equal(previous.Theta, c.Theta) && c.Conditions == nil
 }
 
 // openCall appends an entry of calls, up to the opening bracket of its seeds.
 func (b *Batch) openCall(line []byte, c *part.Call) []byte {
+	// The varying arguments are those that may differ from call to call. The inputs are their distributions at the
+	// call's θ.
 	line = b.Arguments.AppendVarying(append(line, `{"variables":`...), c)
 	line = argument.AppendInputs(append(line, `,"inputs":`...), b.Arguments.Model.Samplers, c.Theta)
 	return append(line, `,"seeds":[`...)
@@ -131,6 +134,7 @@ func (r *Runner) Simulate(
 		r.request = translateToR(r.request)
 	}
 	r.request = append(r.request, '\n')
+	// The watchdog stops a runner that takes too long. Allow, below, starts its time anew for each simulation.
 	watchdog := r.Watch(ctx, timeout)
 	defer watchdog.Stop()
 	waitUntilSent := r.Send(r.request)
@@ -158,6 +162,7 @@ func (r *Runner) Simulate(
 		}
 		watchdog.Allow(timeout)
 	}
+	// A warm simulation is checked by comparing this answer with that of a clean start.
 	report.LastAnswer = answer
 	return len(b.Tasks), report, nil
 }

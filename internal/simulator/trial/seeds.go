@@ -19,6 +19,8 @@ import (
 // For a function, the runner's marks then show any frozen generator; see package seeds. A program has no runner, so it
 // is judged by its results alone, which say less: they may also stay the same because an event is rare.
 func (e *examination) checkSeeds(ctx context.Context) error {
+	// An examination is one trial of a simulator. Its home is the cell in which the first simulation succeeded, others
+	// are its further cells, and samples has each cell's results under the first seed.
 	isProtocol, isFixedOnPurpose := e.kind() == launch.Protocol, e.home.Client.Model.FixedSeed
 	targets := []probe.Target{e.home}
 	if isProtocol {
@@ -46,6 +48,7 @@ func (e *examination) checkSeeds(ctx context.Context) error {
 		}
 	}
 	for t, sample := range e.samples {
+		// A function whose runner saw it draw from a generator is random, even if its results have all been equal.
 		if !sample.IsConstant() || t.Client.Seeds.HasDrawn() {
 			isConstant = false
 		}
@@ -81,6 +84,7 @@ func (e *examination) checkRequestsSeed(ctx context.Context, t probe.Target) err
 // It may have no randomness, or only a rare event, or a frozen seed where no runner can see it.
 func (e *examination) judgeConstant(ctx context.Context) error {
 	switch {
+	// The second simulation differed from the first, through state that no runner can see.
 	case e.hidesState:
 		e.warn("the simulator's results change from one simulation to the next, " +
 			"but not with the seed, so each simulation gets a clean start and gives the same; " +

@@ -54,6 +54,7 @@ func NewRegistry(host *program.Host, flags []string) (*Registry, error) {
 		case r.byFlag[name] != nil:
 			err = errors.New("is given twice")
 		case err == nil:
+			// A flag has no study file, so it gives no folder for the launch's paths to start from.
 			r.byFlag[name], err = host.NewProgram(l, "", program.FromFlag)
 		}
 		if err != nil {
@@ -69,6 +70,7 @@ func (r *Registry) TrustStudyFile(c *program.Client, dir string) error {
 	if r.Find(c) != nil {
 		return nil
 	}
+	// The study names no simulator, and no flag has. The caller puts the key's name before this error.
 	if c.Launch.Kind == "" {
 		return fmt.Errorf("is missing; give it or model.python, or --simulator %s=COMMAND", c.Name)
 	}
@@ -117,6 +119,7 @@ func (r *Registry) Close() {
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
+	// These are the programs that came in signed bundles.
 	for _, received := range r.received {
 		received.program.Close()
 	}

@@ -11,7 +11,8 @@ import (
 // This file reads and sets the times that Linux keeps for each file. From the access time a workspace learns what its
 // simulator has used (placeholder.go), and from the change time what it has written (sharing.go and restore.go).
 
-// wasAccessed reports whether a file has been read, or a link followed, since its access time was set to unread.
+// wasAccessed reports whether a file has been read, or a link followed, since its access time was set to unread. unread
+// is a fixed time in 1970, so any real access is later.
 func wasAccessed(info fs.FileInfo) bool {
 	return time.Unix(info.Sys().(*syscall.Stat_t).Atim.Unix()).After(unread)
 }

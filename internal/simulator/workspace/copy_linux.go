@@ -9,10 +9,12 @@ import (
 
 // This file has the parts of CopyFile that are particular to Linux, which can tell where a sparse file has its holes.
 
-// clone returns false, since an ordinary copy already shares blocks wherever Linux can.
+// On some other systems, clone copies a file by sharing its blocks, and reports whether it could. Here it returns
+// false, so that CopyFile goes on to an ordinary copy, which already shares blocks wherever Linux can.
 func clone(*os.File, string) bool { return false }
 
-// nextData returns the first stretch of a file, from an offset on, that is no hole.
+// nextData returns the first stretch of a file, from an offset on, that is no hole. CopyFile copies only such
+// stretches, so a sparse file stays sparse.
 func nextData(f *os.File, offset, size int64) (start, end int64) {
 	start, err := f.Seek(offset, unix.SEEK_DATA)
 	if errors.Is(err, unix.ENXIO) { // only a hole is left

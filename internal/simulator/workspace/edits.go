@@ -18,7 +18,8 @@ import (
 // only as a copy or a placeholder, both of which show a use, and only that use is an error. An overlay shows no use,
 // so a workspace is replaced when a file below its overlays changes.
 
-// versions are the first sizes and times of the files that a maker's workspaces have had. The zero value is ready.
+// versions are the first sizes and times of the files that a maker's workspaces have had. The zero value is ready. A
+// maker makes all the workspaces of one simulator.
 type versions struct {
 	mu       sync.Mutex
 	first    map[string]fs.FileInfo // By the user's path.
@@ -67,6 +68,8 @@ func (v *versions) settle(e *entry) fs.FileInfo {
 
 // watchVersions settles the versions of the files that the workspace has been filled with.
 func (w *Workspace) watchVersions() {
+	// The layout has an entry for each of the user's files. Its form says whether the workspace has that file as a
+	// copy, through an overlay, or in some other way.
 	for _, e := range w.layout.entries {
 		switch {
 		case e.isStudyFile:
@@ -88,7 +91,8 @@ func (w *Workspace) watchVersions() {
 	})
 }
 
-// editsRead returns the user's paths of the edited files whose copies the simulator has read.
+// editsRead returns the user's paths of the edited files whose copies the simulator has read. [Workspace.Check] makes
+// an error of such a read.
 func (w *Workspace) editsRead() (paths []string) {
 	for _, e := range w.edited {
 		if info, err := os.Stat(w.CopyOf(e.path)); err == nil && wasAccessed(info) {

@@ -10,7 +10,8 @@ import (
 // why, and every later one is planned with that history. Maker.New itself is in workspace.go.
 
 // A Maker makes the workspaces of one simulator, and remembers what that turned out to need.
-// The zero value is ready, and several goroutines may use it at once.
+// The zero value is ready, and several goroutines may use it at once. It learns of a use by a tripwire, which is an
+// access time that has been set far back, so that any later one shows a use.
 type Maker struct {
 	mu         sync.Mutex
 	uses       map[string]bool // the paths whose placeholders simulations have tried to use
@@ -19,8 +20,10 @@ type Maker struct {
 	noOverlay  bool            // this system has refused one
 	noTripwire bool            // set by tests, to stand for a system without access times
 
+	// versions has the first version of each of the user's files, by which an edit is noticed; see edits.go.
 	versions versions
 
+	// A large file that simulations only read is copied once for all the slots, into the temporary folder shared.
 	sharing sync.Mutex             // held while a shared copy is made, so that the other slots wait for it
 	shared  *Temporary             // nil before the first shared copy
 	copies  map[string]*sharedCopy // by the user's path
@@ -34,6 +37,7 @@ type history struct {
 	mayOverlay bool
 }
 
+// history returns a copy of what has been learnt, from which one new workspace is planned without holding the lock.
 func (m *Maker) history() history {
 	m.mu.Lock()
 	defer m.mu.Unlock()

@@ -6,8 +6,8 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// This file lets Restore learn from the kernel that a simulation has written nothing, so that it need not look at each
-// file of a large workspace after each simulation.
+// After a simulation, [Workspace.Restore] undoes what that has written. This file lets it learn from the kernel that
+// nothing was written, so that it need not look at each file of a large workspace each time.
 
 // A notifier tells with one system call that nothing has changed in some folders. It is an instance of inotify(7).
 type notifier struct{ descriptor int }

@@ -19,7 +19,8 @@ import (
 // Patience is how long a request waits for its reply.
 const Patience = 5 * time.Second
 
-// A Client makes requests to JetStream. One that is not answered in time fails with a [stall.Error].
+// A Client makes requests to JetStream. One that is not answered in time fails with a [stall.Error]. That error names
+// the service and the request, so that the user can be told what is not answering.
 type Client struct {
 	js      jetstream.JetStream
 	service string
@@ -85,7 +86,8 @@ type Stream struct {
 	stream jetstream.Stream
 }
 
-// CachedInfo returns the stream's latest description, and makes no request.
+// CachedInfo returns the stream's latest description, and makes no request. That is the one which came when the stream
+// was looked up, created or last asked about.
 func (s *Stream) CachedInfo() *jetstream.StreamInfo { return s.stream.CachedInfo() }
 
 // Info asks for the stream's description.

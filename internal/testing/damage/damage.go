@@ -34,7 +34,8 @@ var harms = map[string]func(data []byte) []byte{
 	},
 }
 
-// A Trial is a study that has stopped, finished or not, in a lab's store.
+// A Trial is a study that has stopped, finished or not, in a lab's store. It has nothing to do with a simulator's
+// trial. A lab is a store in a temporary folder, with the means to run studies there.
 type Trial struct {
 	Lab  *studytest.Lab
 	Name string
@@ -43,7 +44,8 @@ type Trial struct {
 }
 
 // Run checks that after any one harm each command gives what it gave before or names the damage, and that resuming
-// the study then gives what resuming it would have given. Outside the soak it takes two objects of each kind.
+// the study then gives what resuming it would have given. Outside the soak it takes two objects of each kind. The soak
+// is the run of every test at its full size.
 func (trial Trial) Run(t *testing.T) {
 	dir := filepath.Join(trial.Lab.Store.String(), trial.Name)
 	objects := read(t, dir)
@@ -71,6 +73,7 @@ func (trial Trial) Run(t *testing.T) {
 
 // repair resumes the study, and reports whether it should be whole again.
 func (trial Trial) repair(t *testing.T, damaged string) bool {
+	// A resume tells of what it repairs, which is expected here.
 	trial.Lab.Notify = func(string) {}
 	switch kindOf(damaged) {
 	case "study.json", "live": // Nothing can compute these again, so resume must refuse and name the object.
@@ -162,6 +165,7 @@ func (trial Trial) outputs(t *testing.T) map[string]string {
 func writeSummary(ctx context.Context, b *bytes.Buffer, s *record.Study) error {
 	sum, err := summary.Of(ctx, s)
 	if err == nil {
+		// The lines are so wide that no message is wrapped, and have no colour.
 		b.WriteString(sum.Text(10_000, false))
 	}
 	return err

@@ -27,6 +27,7 @@ const isolatedVariable = "KUBERNETES_TEST_IS_ISOLATED"
 // process, Isolate prepares the namespaces and returns.
 func Isolate() error {
 	if os.Getenv(isolatedVariable) != "" {
+		// With every mount private, none that the tests make can spread to the machine.
 		return errors.Join(unix.Mount("", "/", "", unix.MS_REC|unix.MS_PRIVATE, ""), setUpLoopback())
 	}
 	self, err := os.Executable()
@@ -64,6 +65,7 @@ func setUpLoopback() error {
 	defer func() { _ = unix.Close(socket) }()
 	loopback, _ := unix.NewIfreq("lo") // which fails only on a long name
 	loopback.SetUint16(unix.IFF_UP | unix.IFF_LOOPBACK)
+	// An address in 10.0.0.0 gets the mask /8 by default, and loopback answers for the whole of its subnet.
 	alias, _ := unix.NewIfreq("lo:1")
 	return errors.Join(
 		unix.IoctlIfreq(socket, unix.SIOCSIFFLAGS, loopback),

@@ -39,6 +39,7 @@ type Function struct {
 
 // Entry returns the function as a model.
 func (f Function) Entry() part.Entry[part.Model] {
+	// With truth, a study states a true θ from which its data is simulated.
 	keys := []key.Key{{Name: "truth", Kind: key.Numbers}}
 	build := func(s key.Settings, _ *part.Problem) (part.Model, error) {
 		var inputs []part.Input
@@ -49,6 +50,7 @@ func (f Function) Entry() part.Entry[part.Model] {
 		d.Seconds = 3e-8 // The model states its cost, so the engine does not measure it.
 		d.Outputs = f.Outputs
 		if f.Slope != nil {
+			// Pathwise tells that the model gives the derivative of each simulation's cost itself.
 			d.Gradient = part.Pathwise
 		}
 		return &functionModel{function: f, description: d}, err
@@ -59,6 +61,7 @@ func (f Function) Entry() part.Entry[part.Model] {
 // Run runs a study of the function. Keys are the study's other keys in YAML, as they would stand between braces.
 func (f Function) Run(t testing.TB, keys string, settings ...string) *Result {
 	t.Helper()
+	// New makes a temporary store whose catalog has the function. Each setting is a key=value, as --set takes it.
 	return New(t, f.Entry()).Run("{model: function, "+keys+"}", settings...)
 }
 
@@ -69,6 +72,7 @@ type functionModel struct {
 
 func (m *functionModel) Describe() part.Description { return m.description }
 
+// BindInputs takes the inputs again, once the study has completed them with what only their data shows, such as labels.
 func (m *functionModel) BindInputs(inputs []part.Input) { model.SetInputs(&m.description, inputs) }
 
 func (m *functionModel) Simulate(_ context.Context, c *part.Call) error {

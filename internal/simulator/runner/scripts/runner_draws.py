@@ -20,6 +20,8 @@ from collections.abc import Callable, Iterator
 from math import exp, log, log1p, sqrt
 from typing import Any
 
+# A uniform number may be exactly 0, whose quantile may be infinite, and LEAST then stands in for
+# it.
 import runner_quantiles as quantiles
 from runner_quantiles import LEAST, Maker, Sampler, Uniform, normal_quantile
 
@@ -68,6 +70,7 @@ def bernoulli(p: float) -> Maker:
         def draw(size: int | None = None) -> Any:
             if size is not None:
                 return [draw() for _ in range(size)]
+            # The sum reaches 1 with the chance p.
             return int(uniform() + p)
 
         return draw
@@ -128,6 +131,7 @@ def empirical(values: list[Any], weights: list[float]) -> Maker:
 
 
 def poisson(mean: float) -> Maker:
+    # The arguments are the variance and then θ, and for a Poisson count both are the mean.
     return quantiles.counts(quantiles.poisson, quantiles.poisson_table, mean, mean)
 
 

@@ -32,12 +32,14 @@ seeder <- function() {
   code <- current_state()[1] # which stands for those kinds
   function(seed, forces_twister) {
     seedings <<- list()
+    # Some stored studies always used the Mersenne Twister, and must keep their numbers.
     if (forces_twister) {
       return(plain_set_seed(seed, kind = "Mersenne-Twister"))
     }
     if (!identical(current_state()[1], code)) suppressWarnings(RNGkind(kinds[1], kinds[2], kinds[3]))
     plain_set_seed(seed)
     if (kinds[1] == "L'Ecuyer-CMRG" && isNamespaceLoaded("parallel") && .Platform$OS.type == "unix") {
+      # The streams that mclapply gives its children must follow the new seed too.
       parallel::mc.reset.stream()
     }
   }
@@ -54,6 +56,7 @@ marks_since <- function(start) {
   places <- c("", vapply(seedings, function(s) innermost_place(s$calls, "%s, line %d"), ""))
   marks <- NULL
   for (i in seq_along(places)) {
+    # Nothing was drawn under this seeding, so it leaves no mark.
     if (identical(starts[[i]], ends[[i]])) next
     turn <- sum(places[seq_len(i)] == places[i]) # see marks_of in runner_seeds.py
     states <- Filter(length, list(starts[[i]], ends[[i]])) # a model may have removed .Random.seed

@@ -41,12 +41,14 @@ class Seeding(NamedTuple):
 
 
 def numpy_state(generator: Any) -> Any:
+    # With False, a RandomState gives its state as a dict, as a bit generator does.
     return generator.get_state(False) if hasattr(generator, "get_state") else generator.state
 
 
 def digest(generator: Any) -> int:
     """A number that stands for a generator's state, and is the same in every process."""
     if isinstance(generator, random.Random):
+        # Item 1 is the twister's words. A tuple of integers hashes alike in every process.
         return hash(random.Random.getstate(generator)[1])
     state = numpy_state(generator)
     words = [state.get("buffer_pos"), state.get("has_uint32"), *state["state"].values()]
@@ -89,6 +91,7 @@ class Seeds:
 
     def __init__(self, folder: str) -> None:
         self.folder = folder  # of the user's code
+        # The latest seed is kept, since NumPy may be imported in the middle of a simulation.
         self.current = 0
         self.numpy_seed: Callable[[int], None] | None = None
         # These are by the generator's id. The lasting ones were made while modules were loaded.
@@ -208,6 +211,7 @@ class Seeds:
         module.seed(self.current)
         if not hasattr(module, "default_rng"):  # before NumPy 1.17
             return
+        # This is the global RandomState, behind functions such as numpy.random.normal.
         shared = module.mtrand._rand
         self.globals[id(shared)] = shared
         module.seed = self.wrap_function(module.seed, shared)

@@ -213,10 +213,12 @@ class State:
     def take_snapshots(self) -> None:
         """Walk outward from the function, so that what is nearest to it is looked at most often."""
         self.near, self.far = Snapshot(), Snapshot()
+        # Forks share the position in an open file, so the code that forks must know these files.
         self.files: list[Any] = []  # that are open
         self.module_names = set(sys.modules)
         self.probe(os.getcwd)
         modules = [m for name, m in list(sys.modules.items()) if self.is_users(name)]
+        # os.environ keeps its variables in _data, so a change of the environment is seen too.
         queue = collections.deque([self.function, getattr(os.environ, "_data", None)])
         queue += (m for m in modules if m is not sys.modules.get("__main__"))
         # The objects are kept, so that no other can take the id of one.
@@ -283,6 +285,7 @@ class State:
         if issubclass(kind, random.SystemRandom):
             return True
         if generator_in(value) is not None:
+            # The generator then counts as lasting, and take_snapshots probes its state.
             self.seeds.adopt(generator_in(value))
         elif numpy and issubclass(kind, numpy.ndarray):
             if value.flags.writeable:
@@ -301,6 +304,7 @@ class State:
         elif kind is itertools.count:
             self.probe(value.__repr__)
         elif isinstance(value, types.GeneratorType):
+            # f_lasti tells how far the generator function has run.
             self.probe(lambda: getattr(value.gi_frame, "f_lasti", None))
             return False
         else:
