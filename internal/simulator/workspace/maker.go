@@ -9,9 +9,9 @@ import (
 // This file holds what the workspaces of one simulator have in common. Each workspace that is outgrown tells the maker
 // why, and every later one is planned with that history. Maker.New itself is in workspace.go.
 
-// A Maker makes the workspaces of one simulator, and remembers what that turned out to need.
-// The zero value is ready, and several goroutines may use it at once. It learns of a use by a tripwire, which is an
-// access time that has been set far back, so that any later one shows a use.
+// A Maker makes the workspaces of one simulator, and remembers what that turned out to need. It learns of a need by a
+// workspace's tripwire, which is a link to which the placeholders lead, so that its access time shows whether any of
+// them was used. The zero value is ready, and several goroutines may use it at once.
 type Maker struct {
 	mu         sync.Mutex
 	uses       map[string]bool // the paths whose placeholders simulations have tried to use
