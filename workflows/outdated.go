@@ -20,6 +20,7 @@ func IsOutdated(ctx context.Context, c client.Client, study *workflowservice.Des
 		return false
 	}
 	execution := info.GetExecution()
+	// False asks for the events so far, and does not wait for new ones.
 	events := c.GetWorkflowHistory(ctx, execution.GetWorkflowId(), execution.GetRunId(),
 		false, enums.HISTORY_EVENT_FILTER_TYPE_ALL_EVENT)
 	for events.HasNext() {

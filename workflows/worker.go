@@ -26,6 +26,7 @@ func Start(ctx context.Context, c client.Client, fleet string, job schedule.Job)
 // start is [Start] with a given length of history, which tests make short so that workflows soon continue as new.
 func start(ctx context.Context, c client.Client, fleet string, job schedule.Job, history int) error {
 	options := client.StartWorkflowOptions{ID: job.WorkflowID(), TaskQueue: schedule.ControlQueue(fleet)}
+	// The placement tells the workflow which task queue its simulations go to: that of the study's class of needs.
 	in := studyInput{Job: job, placement: placement{Compute: schedule.ClassQueue(fleet, job.Class), History: history}}
 	_, err := c.ExecuteWorkflow(ctx, options, in.workflowName(), in)
 	return err
@@ -49,9 +50,12 @@ func registerWorkflows(r interface {
 },
 ) {
 	r.RegisterWorkflowWithOptions(study, workflow.RegisterOptions{Name: studyWorkflow})
+	// A study with until runs the same function under a name of its own, so that a worker from before there were rounds
+	// does not take it.
 	r.RegisterWorkflowWithOptions(study, workflow.RegisterOptions{Name: roundsWorkflow})
 	r.RegisterWorkflowWithOptions(lane, workflow.RegisterOptions{Name: laneWorkflow})
 	r.RegisterWorkflowWithOptions(shift, workflow.RegisterOptions{Name: shiftWorkflow})
+	// This workflow keeps up to date the shares of the lanes that want one fleet.
 	r.RegisterWorkflowWithOptions(sharing, workflow.RegisterOptions{Name: sharingWorkflow})
 }
 

@@ -55,7 +55,8 @@ func buildGrid(s key.Settings, p *part.Problem) (*part.BeliefPlan, error) {
 		return nil, err
 	}
 	plan := &part.BeliefPlan{
-		New:     func() part.Belief { return &grid{lattice: l} },
+		New: func() part.Belief { return &grid{lattice: l} },
+		// The time of a run's updates. True says that the memo of [grid.scan] spares revisiting earlier groups.
 		Seconds: updateSeconds(p, l.size, true),
 	}
 	if gridder, ok := l.inputs.(part.Gridder); ok {
@@ -72,6 +73,7 @@ func buildGrid(s key.Settings, p *part.Problem) (*part.BeliefPlan, error) {
 
 // newLattice reads the points and their weights, and checks them against the model.
 func newLattice(s key.Settings, m *part.Description) (*lattice, error) {
+	// A built-in model may have a default grid, which the key points replaces.
 	l := &lattice{axes: m.Grid, inputs: m.Inputs, size: 1}
 	if s.Has("points") {
 		l.axes = s.Axes("points")
@@ -198,6 +200,7 @@ func (b *grid) scan(e *part.Evidence) {
 	}
 	s := &b.support
 	s.Index, s.Weight = s.Index[:0], s.Weight[:0]
+	// Inputs that keep the data itself are fitted to it once here, and not again at every point.
 	inputs := fitted(b.inputs, open)
 	for i := range b.size {
 		// input.Point sets b.theta to the point with index i, and returns that point's log prior.
@@ -237,6 +240,7 @@ func (b *grid) Warnings(stats []float64) []string {
 	input.Point(b.axes, b.logPrior, int(b.support.Index[floats.MaxIdx(b.support.Weight)]), theta)
 	// This is a likelihood-ratio test. If a point of the grid is true, twice the loss is chi-squared (Wilks).
 	loss := unrestricted - b.inputs.LogLikelihood(stats, theta)
+	// The negated comparison also passes over a loss of NaN.
 	if !(loss > 0) || math.IsInf(loss, 0) {
 		return nil
 	}

@@ -18,6 +18,7 @@ var known = entry{
 	Build: func(_ key.Settings, p *part.Problem) (*part.BeliefPlan, error) {
 		truth := p.Model.Truth
 		if truth == nil {
+			// The error goes on to list the beliefs that can serve this model.
 			return nil, refuse("known", "this model has no true θ", &p.Model)
 		}
 		return &part.BeliefPlan{New: func() part.Belief { return &point{theta: truth} }, Certain: true}, nil
@@ -29,6 +30,7 @@ var mle = entry{
 	Help: "The maximum-likelihood θ, held inside its bounds and taken as certain.",
 	Build: func(_ key.Settings, p *part.Problem) (*part.BeliefPlan, error) {
 		m := p.Model
+		// Least is the number of observations that a run must have before it can form the belief.
 		plan := &part.BeliefPlan{
 			New:     func() part.Belief { return &point{m.Inputs, make([]float64, m.ThetaSize())} },
 			Least:   m.Inputs.Layout().Least,
@@ -36,6 +38,7 @@ var mle = entry{
 		}
 		// Inputs whose statistics grow with the data are slow to estimate. Count 100 likelihoods for each estimate.
 		if m.Inputs.Layout().Group > 0 {
+			// False says that this belief remembers no sums between updates, so each likelihood visits every group.
 			plan.Seconds = updateSeconds(p, 100, false)
 		}
 		return plan, nil
@@ -63,6 +66,7 @@ func (b *point) Warnings(stats []float64) []string { return examine(b.inputs, st
 // Draw always gives the same θ, and uses no random numbers.
 func (b *point) Draw(_ random.Key, _ *random.Stream, theta []float64) { copy(theta, b.theta) }
 
+// Summarise gives the tables the mean and standard deviation of θ. The latter is 0, since the belief is certain.
 func (b *point) Summarise(s *part.Summary) {
 	copy(s.Mean, b.theta)
 	clear(s.SD)

@@ -13,7 +13,8 @@ import (
 // This file chooses the next observations, by greedy variance reduction. The caller names some targets: quantities that
 // it wants to know, such as the values at the candidates that may be the optimum. Those candidates are called winners:
 // each is the best one in some draw from the posterior. Whatever value an observation y turns out to have, it lowers
-// the variance of a target t by cov(t, y)²/var(y). So a whole batch can be planned before any of it is simulated.
+// the variance of a target t by cov(t, y)²/var(y). So a whole batch can be planned before any of it is simulated. Here
+// f is the function that the Gaussian process models: an output's latent value, without noise.
 
 // Targets are the quantities that further observations should reveal about one output.
 // Each is a linear function of f at the candidates of a [Joint].
@@ -65,7 +66,7 @@ type Design struct {
 
 // Choose plans a batch of count observations, given the targets of each output. Each observation is the one that lowers
 // the sum of all the targets' variances most, given those before it. Each run of perScenario observations shares a
-// scenario.
+// scenario. The surrogate search calls it in each round to pick the points that it will simulate.
 func Choose(outputs []Targets, count, perScenario int) (d Design) {
 	candidates := len(outputs[0].posterior.Mean)
 	// One scenario has room for each candidate only once.
@@ -122,6 +123,7 @@ func (c *conditioning) beginScenario() {
 	j := c.targets.posterior
 	c.variances = make([]float64, len(j.Mean))
 	for i := range c.variances {
+		// An observation is f, plus the noise that its scenario shares, plus noise of its own.
 		c.variances[i] = j.covariance[i][i] + j.scenarioCovariance[i][i] + j.independentVariance
 	}
 	c.covariances = nil

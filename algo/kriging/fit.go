@@ -40,6 +40,7 @@ func Fit(data Data, start []float64, evaluations int) *Process {
 	// The z-scores have a prior standard deviation of 1, so this is far more precise than the data can be.
 	const gradientThreshold = 0.05
 	settings := &optimize.Settings{FuncEvaluations: evaluations, GradientThreshold: gradientThreshold}
+	// The decrease factor is the usual constant of the line search's Armijo condition.
 	method := &optimize.LBFGS{Linesearcher: &optimize.MoreThuente{DecreaseFactor: 1e-4}}
 	// It does not matter why the minimisation ends, because the objective keeps the best process that was tried.
 	_, _ = optimize.Minimize(problem, start, settings, method)
@@ -109,7 +110,7 @@ func (o *objective) evaluate(zScores []float64) float64 {
 		o.value, o.gradient = math.Inf(1), make([]float64, len(zScores))
 		return o.value
 	}
-	// K⁻¹z is U⁻¹U⁻ᵀz.
+	// K⁻¹z is U⁻¹U⁻ᵀz. U is the Cholesky factor of K, and whiten multiplies by U⁻ᵀ.
 	p.weights = slices.Clone(latent)
 	p.whiten(p.weights)
 	blas64.Trsv(blas.NoTrans, p.cholesky, blasVector(p.weights))
@@ -136,6 +137,8 @@ func (o *objective) evaluate(zScores []float64) float64 {
 // the logarithm of the map's Jacobian, which is the product of 1/((y − lowest + shift)·logSD) over the values y.
 func (o *objective) setLatentScale(p *Process) (latent []float64, logJacobian float64) {
 	const leastSD = 1e-12 // so that equal values are not divided by 0
+	// The shift keeps the logarithm's argument positive. A larger one makes the logarithm more nearly straight, so the
+	// caller sets a least one that keeps noise from being distorted.
 	p.shift = o.data.LeastShift + p.extraShift*o.typicalHeight
 	var logs stats.Tally
 	for _, y := range o.data.Values {
@@ -162,6 +165,7 @@ func (o *objective) factorize(p *Process) (ok bool) {
 			at := i*n + j
 			o.correlations[at] = p.correlation(p.warped[i], p.warped[j])
 			covariance.Data[at] = p.covariance(o.correlations[at])
+			// Observations on the same scenario had common random numbers, and so share part of their noise.
 			if o.data.Scenarios[i] == o.data.Scenarios[j] {
 				covariance.Data[at] += p.scenarioCovariance(o.correlations[at])
 			}

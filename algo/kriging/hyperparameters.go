@@ -26,6 +26,8 @@ type hyperparameters struct {
 	// These are Kumaraswamy's exponents, by coordinate. Below 1, a stretches the low end and b the high end.
 	warpA, warpB []float64
 
+	// The modelled function f has a part that depends on all the coordinates jointly, and one that is a sum over them.
+	// The noise of a scenario is an offset that is equal at all points, and an interaction that varies among them.
 	jointVariance, additiveVariance     float64 // of the two parts of f
 	offsetVariance, interactionVariance float64 // of the noise that a scenario's simulations share
 	noiseVariance                       float64 // of the noise that they do not share
@@ -47,7 +49,8 @@ const (
 	scalarCount
 )
 
-// groupFactorSDs are the prior standard deviations of the logarithms of the group factors.
+// groupFactorSDs are the prior standard deviations of the logarithms of the group factors. The groups are the length
+// scales, the warps a and the warps b.
 var groupFactorSDs = [...]float64{0.6, 0.3, 0.3}
 
 const groupCount = len(groupFactorSDs)
@@ -121,7 +124,8 @@ type logGradient struct {
 	scalars                    [scalarCount]float64
 }
 
-// byZScores applies the chain rule, and returns the derivatives with respect to the z-scores.
+// byZScores applies the chain rule, and returns the derivatives with respect to the z-scores. Those are what the
+// optimizer in fit.go needs.
 func (g *logGradient) byZScores(zScores []float64) []float64 {
 	d := len(g.lengthScales)
 	byLogs := slices.Concat(g.lengthScales, g.warpA, g.warpB, g.scalars[:])

@@ -16,7 +16,8 @@ import (
 
 // warp returns a point of the cube in the kernel's coordinates. Each ordered coordinate u goes through Kumaraswamy's
 // distribution function 1 − (1 − uᵃ)ᵇ, which can stretch either end of its range. It is then scaled so that one length
-// scale becomes a distance of √5. A categorical coordinate stays as it is.
+// scale becomes a distance of √5. A categorical coordinate stays as it is. The factor √5 is only a choice of unit, for
+// which the rates below are set.
 func (p *Process) warp(u []float64) []float64 {
 	warped := slices.Clone(u)
 	for k, isCategorical := range p.data.Categorical {
@@ -91,10 +92,12 @@ func (p *Process) covariance(c correlation) float64 {
 	return p.jointVariance*(1+c.joint) + p.additiveVariance*(1+c.additive)
 }
 
-// priorVariance returns the covariance of a point with itself, where both correlations are 1.
+// priorVariance returns the covariance of a point with itself, where both correlations are 1. [Process.Predict]
+// subtracts from it what the observations explain.
 func (p *Process) priorVariance() float64 { return 2 * (p.jointVariance + p.additiveVariance) }
 
 // scenarioCovariance returns the covariance of the noise of two observations that were made on the same scenario.
+// Common random numbers shift all points by one offset, and shift nearby points alike beyond that.
 func (p *Process) scenarioCovariance(c correlation) float64 {
 	return p.offsetVariance + p.interactionVariance*c.joint
 }

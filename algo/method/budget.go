@@ -13,12 +13,14 @@ const risingBudgetHelp = " A higher one goes on with a stored study, " +
 	"and a list such as [1000, 5000] states the budgets that it has had."
 
 // budgetIncrements returns the first budget, and then what each later budget adds to the one before it.
-// For example, [1000, 5000] gives [1000, 4000]. Each rise must be of at least the given number of simulations.
+// For example, [1000, 5000] gives [1000, 4000]. Each rise must be of at least the given number of simulations. Both
+// optimize and calibrate call it when they read their keys, and their runs spend the increments in turn.
 func budgetIncrements(budgets []int, least int, p *part.Problem) ([]int, error) {
 	increments := []int{budgets[0]}
 	for i, budget := range budgets[1:] {
 		before := budgets[i]
-		// With streaming data the budget is that of each stage, and the earlier stages cannot be taken up again.
+		// With streaming data the budget is that of each stage, and the earlier stages cannot be taken up again. The
+		// number of the last stage is the number of stages.
 		if lastClock(p).Stage > 1 {
 			return nil, key.Errorf("budget",
 				"can rise only if the data comes in one stage; give one number, and the study another name")

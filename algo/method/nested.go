@@ -54,8 +54,9 @@ var saaKey = key.Key{Name: "saa", Kind: key.Bool, Default: false,
 
 // A nesting is the settings of a nested estimate, which all the runs of a cell share.
 type nesting struct {
-	risk                       risk
-	ofOutcome                  bool // The risk is that of one simulation's cost and not of H, so inner is 1.
+	risk      risk
+	ofOutcome bool // The risk is that of one simulation's cost and not of H, so inner is 1.
+	// The warnings about tails, in nestedcheck.go, need certainTheta.
 	certainTheta               bool // The belief always draws the same θ.
 	region                     region.Region
 	outer, inner, delta        *formula.Formula // Each is nil if the study leaves it out.
@@ -135,6 +136,7 @@ func (n *nesting) sizes(v *formula.Vars) (outer, inner int, err error) {
 	if n.outer != nil {
 		// A reply's width is how many numbers it holds for each row.
 		most := maxReplyNumbers / (&part.Reply{Slopes: n.slopes()}).Width() / n.batchMeans
+		// count evaluates the key's formula, and refuses a result that is no whole number from least to most.
 		outer, err = count("outer", n.outer, v, least, most)
 		if err != nil {
 			return 0, 0, err
@@ -164,7 +166,8 @@ type estimator struct {
 	// This memory is kept so that a step allocates nothing.
 	gradient, batchGradient []float64
 	means                   []float64
-	facts                   replyFacts
+	// The checks in nestedcheck.go fill in the facts, which are what they need of a reply beyond its estimate.
+	facts replyFacts
 }
 
 func newEstimator(n *nesting) estimator {
@@ -193,6 +196,7 @@ func (e *estimator) ask(r *part.Request, x []float64) error {
 		Gradient: n.gradient, Delta: e.deltas, Mixture: n.risk.kind == mean,
 	}
 	if n.gradient == part.Central || n.gradient == part.Optional {
+		// The rises tell how far the mean cost at the two sides of a difference lies above that at the decision.
 		r.Extra = part.Rises // The checks use these to tell whether a difference is too coarse.
 	}
 	if n.saa {
@@ -238,6 +242,7 @@ func (e *estimator) estimate(
 	for b := range n.batchMeans {
 		batchValue := n.risk.reduce(reply, b*outer, e.counts[0], e.batchGradient, e.means)
 		value += (batchValue - value) / float64(b+1)
+		// The gradient is a running mean over the batches, as the value is.
 		blend(e.gradient, 1/float64(b+1), e.batchGradient)
 		if visit != nil {
 			visit(batchValue, e.batchGradient)
@@ -285,6 +290,7 @@ func (c *costEstimate) add(v formula.Vars, times int) error {
 		return err
 	}
 	c.plan.Rows += float64(times) * float64(r.Rows)
+	// Calls is how many simulations one cost with its gradient takes, which is several under finite differences.
 	c.plan.Simulations += float64(times) * float64(r.Rows*r.Counts[0]*n.gradient.Calls(n.slopes()))
 	return nil
 }

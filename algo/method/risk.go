@@ -22,6 +22,7 @@ const (
 	tailMean     = "cvar"          // Conditional value at risk: the mean of the worst 1 − alpha.
 )
 
+// alphaKey stands apart from riskKeys so that a method with other keys for its risk can declare it too.
 var alphaKey = key.Key{Name: "alpha", Kind: key.Number, Default: 0.9, Range: key.Fraction,
 	Help: "The level of var and cvar, which look at the worst 1 − alpha."}
 
@@ -85,6 +86,7 @@ func RiskOf(attitude part.Risk, costs []float64) float64 {
 	for i, cost := range costs {
 		rows.Row(i)[part.Mean] = cost
 	}
+	// Reduce all the rows from row 0 on, each as 1 inner simulation, and ask for no gradient.
 	return r.reduce(&rows, 0, 1, nil, make([]float64, len(costs)))
 }
 

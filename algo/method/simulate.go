@@ -21,8 +21,10 @@ var simulateEntry = entry{
 		return &part.MethodPlan{
 			New: func(random.Key) part.Method { return &simulation{region: &p.Region} },
 			// The method takes any kind of decision and reports the outputs itself, so the run needs no further
-			// simulation to measure them.
+			// simulation to measure them. Budgeted forbids any simulation beyond the method's own and the
+			// post-replications.
 			AnyRegion: true, Measures: true, Budgeted: true,
+			// Simulations and Rows are the work of one run, from which its time is estimated.
 			Objective: risk{kind: mean}, Simulations: 1, Rows: 1,
 		}, nil
 	},
@@ -45,6 +47,7 @@ func (m *simulation) Ask(_ part.Clock, r *part.Request) (bool, error) {
 }
 
 func (m *simulation) Tell(_ part.Clock, r *part.Request, reply *part.Reply) {
+	// Keep the measures of the rows from 0 up to 1, which is the only row.
 	m.measured = reply.Measure(r, 0, 1)
 }
 

@@ -21,6 +21,7 @@ var newsvendorEntry = entry{
 		{Name: "cost", Kind: key.Numbers, Default: []float64{2, 4, 6}, Help: "What each item costs to order."},
 		{Name: "price", Kind: key.Numbers, Default: []float64{4, 6, 8}, Help: "What each sells for."},
 		{Name: "salvage", Kind: key.Numbers, Default: []float64{1, 2, 3}, Help: "What each is worth unsold."},
+		// The key dependent selects the variant in which the demand depends on the decision.
 		dependentKey("each mean demand gains √x."),
 	}, multinormalKeys("demand", []float64{10, 15, 20}, []float64{3, 6, 9}, []float64{0.1, 0.3, 0.5})...),
 	Build: buildNewsvendor,
@@ -57,6 +58,7 @@ func multinormal(s key.Settings, stem string) (*input.Multinormal, []float64, er
 		correlations = make([]float64, in.D*(in.D-1)/2)
 	}
 	truth := slices.Concat(s.Numbers("means"), variances, correlations)
+	// A Cholesky factorization succeeds only if the covariance is positive definite.
 	if !in.Factor(truth, make([]float64, in.D*in.D)) {
 		return nil, nil, key.Errorf("correlations", "are impossible together: their matrix is not positive definite")
 	}
@@ -90,6 +92,8 @@ func buildNewsvendor(s key.Settings, _ *part.Problem) (part.Model, error) {
 	each := func(v float64) []float64 { return slices.Repeat([]float64{v}, demand.D) }
 	m := &newsvendor{
 		demand: demand, cost: s.Numbers("cost"), price: s.Numbers("price"), salvage: s.Numbers("salvage"),
+		// Belief is the one that a study gets if it names none, and Seconds is a rough time for one simulation. If the
+		// demand depends on the order, the gradient needs the score of its density, and is otherwise pathwise.
 		described: described{part.Description{
 			Start: each(15), Lower: each(0), Upper: each(100), Gradient: gradientOf(s.Bool("dependent")),
 			Parameters: demand.Parameters(), Truth: truth, Inputs: demand, Belief: "conjugate",
@@ -98,6 +102,7 @@ func buildNewsvendor(s key.Settings, _ *part.Problem) (part.Model, error) {
 	}
 	if s.Bool("dependent") {
 		m.Lower = each(0.01) // the score is infinite at 0
+		// Shift gives what an order adds to its item's mean demand, and the derivative of that, which the score needs.
 		demand.Shift = func(x float64) (amount, slope float64) { return math.Sqrt(x), 0.5 / math.Sqrt(x) }
 	}
 	// This is the paper's grid of θ: an axis for each of the three means, variances and correlations.
@@ -109,6 +114,7 @@ func buildNewsvendor(s key.Settings, _ *part.Problem) (part.Model, error) {
 	return m, nil
 }
 
+// Simulate makes one simulation for each of c.Values, and gives their pathwise gradients if the call has room for them.
 func (m *newsvendor) Simulate(_ context.Context, c *part.Call) error {
 	d := m.demand.D
 	scratch := c.Scratch(d + d*d)

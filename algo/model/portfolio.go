@@ -22,6 +22,7 @@ var portfolioEntry = entry{
 			return nil, err
 		}
 		each := func(v float64) []float64 { return slices.Repeat([]float64{v}, loss.D) }
+		// Belief is the one that a study gets if it names none, and Seconds is a rough time for one simulation.
 		return &portfolio{loss: loss, described: described{part.Description{
 			Start: each(0), Lower: each(0), Upper: each(1), SumAtMost: 1, Gradient: part.Pathwise,
 			Parameters: loss.Parameters(), Truth: truth, Inputs: loss, Belief: "conjugate",
@@ -41,6 +42,7 @@ type portfolio struct {
 	loss *input.Multinormal
 }
 
+// Simulate makes one simulation for each of c.Values, and gives their pathwise gradients if the call has room for them.
 func (m *portfolio) Simulate(_ context.Context, c *part.Call) error {
 	d := m.loss.D
 	scratch := c.Scratch(d + d*d)
@@ -67,7 +69,7 @@ func (m *portfolio) Simulate(_ context.Context, c *part.Call) error {
 	return nil
 }
 
-// Mean implements [part.Oracle].
+// Mean implements [part.Oracle]. It returns H exactly, so that a method's answer can be compared with the truth.
 func (m *portfolio) Mean(x, theta []float64) (h float64) {
 	covariance := make([]float64, len(x)*len(x))
 	m.loss.Covariance(theta, covariance)

@@ -14,11 +14,13 @@ import (
 var queueEntry = entry{
 	Name: "queue",
 	Help: "Choose the service rate of an M/M/1 queue with room for 20, by event simulation.",
+	// The key truth states the true θ, which is 0.7 by default.
 	Keys: []key.Key{truthKey("the arrival rate.", key.Positive, 0.7)},
 	Build: func(s key.Settings, _ *part.Problem) (part.Model, error) {
 		truth, err := s.Vector("truth", 1)
 		// The data has one column, of exponential gaps between arrivals, whose rate is θ.
 		gaps := new(input.Independent).With("interarrival", input.Rate)
+		// Belief is the one that a study gets if it names none, and Seconds is a rough time for one simulation.
 		return &queue{described{part.Description{
 			Start: []float64{1.5}, Lower: []float64{0.5}, Upper: []float64{1.5},
 			Parameters: gaps.Parameters(), Truth: truth, Inputs: gaps.Inputs(), Belief: "conjugate", Seconds: 2e-6,
@@ -61,6 +63,7 @@ func (*queue) Simulate(_ context.Context, c *part.Call) error {
 		return fmt.Errorf("cannot simulate arrivals at rate %g with service at rate %g", c.Theta[0], rate)
 	}
 	steady := steadyState(rho)
+	// The first half holds the service times, and the second is a buffer for the gaps between arrivals.
 	scratch := c.Scratch(2 * departures)
 	// How many arrivals a simulation needs depends on x, so it draws them from a stream of its own. Each simulation
 	// then takes the same amount from the call's stream, and the two sides of a finite difference keep common random

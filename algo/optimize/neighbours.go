@@ -53,6 +53,8 @@ func (p polish) wholeSteps() (singles, doubles [][]float64) {
 			}
 			for _, j := range sp.Numeric[k+1:] {
 				for _, second := range []float64{1, -1} {
+					// Each pair of coordinates is taken once. The double steps are made legal later, after most have
+					// been dropped.
 					if sp.IsWhole(j) && sp.CanStep(stepped, j, second) {
 						doubles = append(doubles, vector.With(stepped, j, stepped[j]+second))
 					}

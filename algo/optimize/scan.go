@@ -11,7 +11,8 @@ import (
 
 // scan races the incumbent against points that differ from it in one coordinate, by far more than a trust region would
 // try. It finds a coordinate that has been left on a plateau or in a poor valley, and makes the search jump there. It
-// runs once in a search by trust regions, halfway through the descent.
+// runs once in a search by trust regions, halfway through the descent. The situation has the facts about the run, and
+// racing runs the race between the calls of begin and end.
 type scan struct {
 	situation
 	racing
@@ -21,11 +22,13 @@ type scan struct {
 
 const scanFraction = 0.05 // of the budget
 
-// affordableEntrants returns how many points the first batch of a race can pay for, given the race's whole budget.
+// affordableEntrants returns how many points the first batch of a race can pay for, given the race's whole budget. Most
+// races have UsualBatches batches, and each point needs at least the least effort in a batch.
 func (s situation) affordableEntrants(budget int) int {
 	return budget / race.UsualBatches / s.leastEffort()
 }
 
+// begin sets up the race, with as many far values of each coordinate as the task's budget can pay for.
 func (s scan) begin(t task) {
 	const leastPerCoordinate, mostPerCoordinate = 2, 24
 	entrants, stream := s.affordableEntrants(t.Budget), s.pointStream()
@@ -44,6 +47,7 @@ func (s scan) end() {
 		return
 	}
 	merged := slices.Clone(s.incumbent.point)
+	// Running lists the entrants that are left, the best first. The defender is the incumbent.
 	for _, i := range s.race.Running {
 		if i == race.Defender { // the rest have done worse than the incumbent
 			break
@@ -71,6 +75,8 @@ func (s scan) end() {
 func (s scan) isImprovement(challenger int) bool {
 	const significant = 3 // standard errors, for a finding among some dozens of comparisons
 	violation := s.violation(race.Defender, s.race.Margin)
+	// The incumbent has had the benefit of the doubt, but the challenger is judged by its plain means, with a margin of
+	// 0.
 	if violation > 0 && s.violation(challenger, 0) < violation/2 {
 		return true
 	}

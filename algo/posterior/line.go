@@ -28,7 +28,9 @@ type Line struct {
 
 // ContestAlong returns the contest among the simulated and the interpolated decisions on a line, or nil as
 // [Design.NewContest] does. The contest's favourite is whichever of them is best on average. Otherwise a search that
-// had missed the optimum would make more data look worth having.
+// had missed the optimum would make more data look worth having. A contest compares decisions at each of the design's
+// draws of θ. The follow-up of neighbours finds the worth of more data from it. The argument favourite has the chosen
+// decision's cost at each draw.
 func (d *Design) ContestAlong(favourite []float64, l Line) *Contest {
 	costs := append([][]float64{favourite}, l.Costs...)
 	for _, step := range l.furtherSteps() {
@@ -38,6 +40,7 @@ func (d *Design) ContestAlong(favourite []float64, l Line) *Contest {
 	extras := make([]float64, len(costs))
 	for k, own := range costs {
 		difference := floats.SubTo(make([]float64, len(own)), own, favourite)
+		// A cost is NaN at a draw whose simulation gave none, and such draws are left out.
 		extras[k] = mean(pick(difference, knownRows(difference)))
 	}
 	best := floats.MinIdx(extras)
@@ -48,7 +51,8 @@ func (d *Design) ContestAlong(favourite []float64, l Line) *Contest {
 // furtherSteps returns the steps to interpolate, which lie between the simulated steps and beyond them. There are none
 // unless two steps were simulated, since a parabola needs those.
 func (l Line) furtherSteps() (steps []float64) {
-	// These are fractions of the longest simulated step on each side.
+	// These are fractions of the longest simulated step on each side. They lie closest together near the favourite,
+	// where the best decision moves if θ changes only a little.
 	fractions := []float64{0.03, 0.08, 0.17, 0.5, 0.7, 1.35, 1.75, 2.25, 3}
 	if len(l.Steps) < 2 {
 		return nil

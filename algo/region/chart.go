@@ -108,7 +108,7 @@ func Stepped(origin, count, step float64) float64 {
 	return v + 0 // adding 0 turns −0 into 0
 }
 
-// Decision returns the decision at a point of the chart.
+// Decision returns the decision at a point of the chart. That is what the simulator is sent and the user is shown.
 func (c *Chart) Decision(point []float64) []float64 {
 	x := slices.Clone(point)
 	for i, v := range point {
@@ -137,7 +137,8 @@ func (c *Chart) undoLogarithm(i int, v float64) float64 {
 	return min(max(math.Exp(v), original.Lower[i]), original.Upper[i])
 }
 
-// Point is the inverse of [Chart.Decision]. It rounds to the nearest step.
+// Point is the inverse of [Chart.Decision]. It rounds to the nearest step. It brings a user's decision into the chart,
+// as when that is made legal.
 func (c *Chart) Point(x []float64) []float64 {
 	point := slices.Clone(x)
 	for i, v := range x {

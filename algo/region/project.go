@@ -9,6 +9,7 @@ import "math"
 //
 // By the Karush–Kuhn–Tucker conditions, that point is x with one common shift taken from every coordinate, and then
 // clipped to the bounds. The shift is the multiplier of the limit: the least one, from 0 up, that meets the limit.
+// Methods call it after each step, to stay within the region.
 func (r *Region) Project(x []float64) {
 	shift := 0.0
 	if !math.IsInf(r.SumAtMost, 1) && r.clippedSum(x, 0) > r.SumAtMost {
@@ -67,6 +68,7 @@ func (r *Region) OnBoundary(x []float64) bool {
 	const rounding = 1e-12 // the relative slack that still counts as none
 	magnitude := 0.0
 	for i, v := range x {
+		// A coordinate is free unless its two bounds are equal.
 		if r.IsFree(i) && (v == r.Lower[i] || v == r.Upper[i]) {
 			return true
 		}
@@ -92,6 +94,7 @@ func (r *Region) Contain(x []float64) {
 	if terms <= 1 && r.Slack(x) >= 0 { // a sum of one term is exact
 		return
 	}
+	// The margin bounds the rounding error of the sum, in any order of its terms.
 	margin := roundingOfSum(terms, magnitude)
 	if slack := r.Slack(x); slack < margin {
 		i := r.FarthestFromLower(x)

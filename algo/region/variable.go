@@ -39,7 +39,7 @@ func (v *Variable) Column(i int) string {
 }
 
 // Label returns one of the variable's choices as people should see it: a string without its quotes, and any other
-// value as its JSON.
+// value as its JSON. The choice is an index into Choices, which is what the decision's coordinate holds.
 func (v *Variable) Label(choice int) string {
 	var label string
 	isText := v.Choices[choice][0] == '"' && json.Unmarshal(v.Choices[choice], &label) == nil
@@ -107,6 +107,7 @@ func (vs Variables) Find(name string) *Variable {
 
 // Show writes a decision for a message, with all its digits, so that the user can try the same decision again.
 func (vs Variables) Show(x []float64) string {
+	// Without names, the decision is shown as a plain vector.
 	if vs == nil {
 		return fmt.Sprintf("x = %g", x)
 	}

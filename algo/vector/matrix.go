@@ -51,7 +51,8 @@ func Combine(vectors [][]float64, weights []float64) []float64 {
 }
 
 // Orthogonalize removes from v, in place, its component along each vector of an orthonormal basis, and returns the
-// lengths of those components. It is one step of the modified Gram–Schmidt process.
+// lengths of those components. It is one step of the modified Gram–Schmidt process. The trust regions, the polytopes
+// and the sensitivity analysis build their orthonormal bases with it.
 func Orthogonalize(v []float64, basis [][]float64) (components []float64) {
 	components = make([]float64, len(basis))
 	for k, direction := range basis {
@@ -62,7 +63,8 @@ func Orthogonalize(v []float64, basis [][]float64) (components []float64) {
 }
 
 // AddOuter adds the outer product weight·v·vᵀ to a symmetric matrix, in place.
-// Unlike gonum's SymRankOne it skips the zeros of v, which makes it quick for a sparse vector.
+// Unlike gonum's SymRankOne it skips the zeros of v, which makes it quick for a sparse vector. A trust region's
+// regression builds its normal matrix in this way.
 func AddOuter(m *mat.SymDense, weight float64, v []float64) {
 	raw := m.RawSymmetric()
 	for i, x := range v {
@@ -74,9 +76,11 @@ func AddOuter(m *mat.SymDense, weight float64, v []float64) {
 }
 
 // Eigen returns a symmetric matrix's eigenvalues, in increasing order, and its unit eigenvectors as columns.
-// It reports false if the matrix has overflowed or cannot be factorized.
+// It reports false if the matrix has overflowed or cannot be factorized. Its callers look for the directions in which a
+// Hessian or a covariance is large or small.
 func Eigen(m *mat.SymDense) (values []float64, columns *mat.Dense, ok bool) {
 	var eigen mat.EigenSym
+	// The norm is NaN or infinite if any entry is, and such a matrix must not reach the factorization.
 	size := mat.Norm(m, 1)
 	if math.IsNaN(size) || math.IsInf(size, 0) || !eigen.Factorize(m, true) {
 		return nil, nil, false

@@ -28,7 +28,7 @@ type Answer struct {
 	// Examples are the cells that an answer quotes if it is not about one cell. Its form says which they are.
 	Examples []int
 	// Interim is the best decision so far of an unfinished search, which is all that can be said before a run ends. It
-	// may be nil.
+	// may be nil. It is read from the store after this step, and only if the form is NoAnswer.
 	Interim *record.Interim
 }
 
@@ -60,6 +60,7 @@ func (a *analyser) answer() {
 		a.Cells[i].Headline = a.headline(i)
 	}
 	answer := &a.Answer
+	// Best is noCell, which is −1, if the cells are not ranked.
 	answer.Cell = a.Ranking.Best
 	if len(a.Cells) == 1 {
 		answer.Cell = 0
@@ -77,12 +78,14 @@ func (a *analyser) answer() {
 	case len(a.Cells) > 1 && len(a.CellsWith(Infeasible)) == len(a.Cells):
 		answer.Form = NoneFeasible
 	case a.answersWithFront():
+		// The steps lead from each cell of the front to the next, so the first and the last hold its two ends.
 		steps := a.Front.Steps
 		answer.Form, answer.Cell = Tradeoff, noCell
 		answer.Examples = []int{steps[0].From, steps[len(steps)-1].To}
 	case answer.Cell != noCell:
 		answer.Form = OneCell
 		answer.Rivals = a.rivals(answer.Cell)
+		// The worth of more data that is quoted is that of the cell's own search, or else that of the whole sweep.
 		a.Worth = a.WorthOf(answer.Cell)
 	case a.onlySimulates() && !a.Study.MixesObjectives():
 		a.answerWithExtremes()
@@ -110,6 +113,8 @@ func (a *analyser) answersWithFront() bool {
 
 // headline returns the column that best tells how good a cell's decision is.
 func (a *analyser) headline(cell int) string {
+	// An obstacle here is what keeps the cells from being ranked. The objective's column has a run's own value, and the
+	// post column its mean in the post-replications.
 	obstacle := a.Ranking.Obstacle
 	switch {
 	case obstacle == AssumedTruth: // the post-replications are at a θ that the user never stated

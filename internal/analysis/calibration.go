@@ -53,6 +53,7 @@ func (r *Result) Modes(cell int) (modes []Mode) {
 	for i, draw := range found.Draws {
 		even[i] = slices.Clone(draw)
 		for k, in := range unknowns {
+			// The study has asked for this unknown's prior to be even in its logarithm.
 			if in.Unknown.Log {
 				even[i][k] = math.Log(draw[k])
 			}
@@ -77,7 +78,8 @@ func (r *Result) Modes(cell int) (modes []Mode) {
 	return modes
 }
 
-// Unknowns lists the names of the unknowns that any cell calibrates.
+// Unknowns lists the names of the unknowns that any cell calibrates. The summary and the tables have columns for each
+// of them.
 func (r *Result) Unknowns() (names []string) {
 	for _, c := range r.Study.Cells {
 		for _, unknown := range c.Unknowns {
@@ -89,7 +91,7 @@ func (r *Result) Unknowns() (names []string) {
 	return names
 }
 
-// DrawsOf returns a cell's draws of an unknown, or nil.
+// DrawsOf returns a cell's draws of an unknown, or nil. The report plots them, and the table of draws lists them.
 func (r *Result) DrawsOf(cell int, unknown string) (values []float64) {
 	k := slices.IndexFunc(r.Study.Cells[cell].Unknowns, func(in part.Input) bool { return in.Name == unknown })
 	if found := r.Cells[cell].Calibration; found != nil && k >= 0 {
@@ -100,7 +102,8 @@ func (r *Result) DrawsOf(cell int, unknown string) (values []float64) {
 	return values
 }
 
-// Learnt returns the mean and the percentiles of a cell's draws of an unknown, and whether there are any.
+// Learnt returns the mean and the percentiles of a cell's draws of an unknown, and whether there are any. The summary
+// and the tables give those as what the calibration has learnt.
 func (r *Result) Learnt(cell int, unknown string) (mean float64, _ Percentiles, ok bool) {
 	values := r.DrawsOf(cell, unknown)
 	if values == nil {

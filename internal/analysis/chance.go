@@ -76,6 +76,7 @@ func (a *analyser) addChances(ctx context.Context, favourite, replication int, t
 		mostFinalists = 40
 		hopeless      = 0.005 // a chance of beating the favourite below which that of being the best is taken to be 0
 	)
+	// The scores are nil if the run has stored none, as when it has not ended.
 	favouriteScores, err := a.Study.Scores(ctx, favourite, replication)
 	if err != nil || favouriteScores == nil {
 		return err
@@ -93,6 +94,7 @@ func (a *analyser) addChances(ctx context.Context, favourite, replication int, t
 		if scores == nil || cell == favourite {
 			continue
 		}
+		// ChanceBest gives a chance for each of the two, and the second is this cell's.
 		beatsFavourite := draws.ChanceBest([]posterior.Scores{favouriteScores, scores})[1]
 		tallies.ofBeatingFavourite[cell].Add(beatsFavourite)
 		if beatsFavourite < hopeless {

@@ -32,7 +32,8 @@ type Limit struct {
 	IsUpper bool
 }
 
-// LimitsOn returns the cell's limits on a column. A constraint on several outputs together is on no column.
+// LimitsOn returns the cell's limits on a column. A constraint on several outputs together is on no column. The summary
+// and the report use them to show a result together with its limits.
 func (c *Cell) LimitsOn(column string) (limits []Limit) {
 	for _, limit := range c.Limits {
 		if limit.Column == column {
@@ -58,6 +59,7 @@ func (a *analyser) judgeLimits(ctx context.Context) error {
 		case c.Feasibility == Broken:
 			c.Verdict = Infeasible
 			c.BrokenLimit = a.firstBrokenLimit(cell)
+		// One simulation may be over a limit by chance, so the verdict is left open.
 		case a.onlyRunExceeds(cell):
 			c.Verdict = Unsure
 			c.ExceedsOnce = true
@@ -91,6 +93,7 @@ func (a *analyser) limitsOnColumns(cell int) (limits []Limit) {
 // wait <= 2 * nurses, the manifest does not have it. But the excess is the distance between the output and the bound.
 func (a *analyser) bound(cell, k int) float64 {
 	limit := a.Study.Cells[cell].Limits[k]
+	// The manifest has the bound only if it is a constant.
 	if limit.Bound != nil {
 		return *limit.Bound
 	}
@@ -131,7 +134,8 @@ func (a *analyser) feasibility(cell int) Feasibility {
 	if a.Study.Cells[cell].Excluded { // its fixed variables break a linear constraint
 		return Broken
 	}
-	// A sequential selection has stopped cells' runs by its own tests, and the verdicts must agree with those.
+	// A sequential selection has stopped cells' runs by its own tests, and the verdicts must agree with those. Such a
+	// selection is the procedure by which a study with until.best_within drops cells until one leads.
 	if selection := a.selection(); selection != nil {
 		switch selection.States[cell] {
 		case sequential.Leader:
@@ -182,6 +186,7 @@ func (a *analyser) meanFeasibility(cell int) Feasibility {
 	worst := Kept
 	for k, limit := range a.Study.Cells[cell].Limits {
 		excess := a.excess(cell, k)
+		// A limit on a series holds item by item, and Item counts those from 1.
 		isBeyondSeries := math.IsNaN(excess.Mean) && limit.Item > 1 // the limit's series is shorter in this cell
 		// SkipsMissing tells that the study wants the limit judged only where its outputs exist.
 		if isBeyondSeries && limit.SkipsMissing {

@@ -28,6 +28,8 @@ func (a *analyser) allowForMissingOutputs(cell int, lacking []plan.Gaps) {
 	// That is only a guess. So a cell that it puts over the limit is not known to be feasible, nor to be infeasible,
 	// even though a sequential selection has ruled it out on that guess.
 	if slices.ContainsFunc(lacking, plan.Gaps.BreaksIfSuspected) {
+		// If the runs that have the output do not break the limit, only the selection's guess can have condemned the
+		// cell.
 		restsOnGuess := a.selection() != nil && a.meanFeasibility(cell) != Broken
 		if c.Feasibility == Kept || restsOnGuess {
 			c.Feasibility = Borderline
@@ -58,6 +60,7 @@ func (a *analyser) missingItems(cell int) *MissingOutput {
 		if limit.SkipsMissing {
 			continue
 		}
+		// Reduces names the series of which the limit takes a sum, mean, min or max.
 		for _, series := range limit.Reduces {
 			if fraction := a.Cells[cell].SeriesSummaries[series].Missing; fraction > 0 {
 				return &MissingOutput{Limit: limit.Text, Series: series, Fraction: fraction}

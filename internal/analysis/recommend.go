@@ -64,8 +64,10 @@ func (r *scoredRun) beats(other *scoredRun) bool {
 	return r.cost < other.cost
 }
 
+// add takes some consecutive runs of the current cell. It keeps the best so far, and the cost of each.
 func (r *recommender) add(rows *record.Rows) {
 	spec := r.Study.Cells[rows.Cell].Spec
+	// Recommends tells that some of the study's cells stand for the decision of their best run.
 	if !r.Recommends || !spec.Kind.ScoresItsDecision() {
 		return
 	}
@@ -120,6 +122,8 @@ func (r *recommender) runFeasibility(cell int, row runRow) Feasibility {
 	return worst
 }
 
+// endCell is called after a cell's last rows. It makes the best run the cell's recommendation, and counts how many of
+// the others agree with it.
 func (r *recommender) endCell(cell int) {
 	if r.best == nil {
 		return

@@ -44,6 +44,7 @@ func (p *Program) uiCommand() *cobra.Command {
 func (p *Program) serveUI(ctx context.Context, address string, mayControl bool) error {
 	host, port, err := net.SplitHostPort(address)
 	if err != nil {
+		// This is the user's mistake, so the command exits with status 2.
 		return badInput("--listen is %q; it must be host:port, such as 127.0.0.1:8240", address)
 	}
 	host = cmp.Or(host, "127.0.0.1") // ":8240" means loopback. To listen on all interfaces, give 0.0.0.0.
@@ -56,6 +57,7 @@ func (p *Program) serveUI(ctx context.Context, address string, mayControl bool) 
 			"whoever can watch the network can read them and their token", host)
 	}
 	ctx, stop := context.WithCancel(ctx)
+	// The pages read, cancel and resume studies through the same controller as the other commands.
 	pages := ui.New(ctx, p.control, mayControl)
 	// Deferred calls run in reverse order, so the pages' background work is stopped before it is waited for.
 	defer pages.Wait()

@@ -36,6 +36,7 @@ func (p *Program) validateCommand() *cobra.Command {
 			"It runs your own simulator a few times, to check its arguments and its seed.",
 		Example: "  submit validate market.yaml\n  submit validate market.yaml --set replications=1000 --json",
 	}
+	// onFile makes the study file the command's one argument, and adds the flag --set, whose values it returns.
 	settings, asJSON := onFile(cmd), jsonFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		v, err := p.validate(cmd.Context(), args[0], *settings, *asJSON)
@@ -74,6 +75,7 @@ func jsonFlag(cmd *cobra.Command) *bool { return cmd.Flags().Bool("json", false,
 // Settings are the values of --set. After an error, the validation has only the warnings that were found before it.
 func (p *Program) validate(ctx context.Context, path string, settings []string, asJSON bool) (validation, error) {
 	v := validation{Warnings: []string{}}
+	// Quiet keeps the notes from being printed, since the JSON has them.
 	request := submission.Request{Path: path, Overrides: settings, Thorough: true, Quiet: asJSON}
 	d, warnings, err := p.submitter().Draft(ctx, request)
 	v.Warnings = append(v.Warnings, warnings...)

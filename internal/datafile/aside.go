@@ -11,7 +11,10 @@ import (
 )
 
 // Not every row below a header is an observation. This file recognizes those that are only text,
-// and counts them, so that the rows of the table and those that were left out add up to the file's.
+// and counts them, so that the rows of the table and those that were left out add up to the file's. The reader calls
+// these functions row by row. In it, r.at has the position of each wanted column, and r.previousLine is the last line
+// that was not empty. r.headingEnd is the line of the latest header, or of a rule below it. So where those two are
+// equal, the current row is the first below the heading.
 
 // The reasons for leaving out a row, besides [part.AsBlank]. Each completes a message such as "3 left out as a remark".
 const (
@@ -27,6 +30,7 @@ const (
 // isEmptyLine reports whether a row has nothing in it, and so does not count as one.
 // A record of a Parquet file always counts, since only its wanted cells are read.
 func (r *reader) isEmptyLine(row *row) bool {
+	// A workbook's formula whose value was not saved looks blank, but is not nothing.
 	isFormula := func(t trait) bool { return t&isUnsaved != 0 }
 	return !r.hasRecords && blank(row.cells) && !slices.ContainsFunc(row.kinds, isFormula)
 }
@@ -63,7 +67,8 @@ func (r *reader) repeatsHeader(row *row) bool {
 			return false
 		}
 	}
-	// A row of data may equal a header of numbers. So may a label equal its heading, as rain does under rain.
+	// A row of data may equal a header of numbers. So may a label equal its heading, as rain does under rain. A column
+	// has a vocabulary if it holds labels.
 	isLoneLabel := len(r.header) == 1 && r.columns[0].vocabulary != nil
 	return !isLoneLabel && slices.ContainsFunc(r.header, isName)
 }
@@ -88,6 +93,7 @@ func (r *reader) hasUnitsAndDashes(units *row) bool {
 	*units = units.clone()
 	isMoreThanDash := func(cell string) bool { return tidy(cell) != "" && dashOf(cell) != bareDash }
 	if !slices.ContainsFunc(units.cells, isMoreThanDash) {
+		// Remember this row of only dashes, which settleDashes may yet take for the row of units.
 		r.dashesLine = units.line
 	}
 	for _, below := range r.lookAhead(1) {
@@ -142,6 +148,8 @@ func (r *reader) isRowLabel(cell string, i int) bool {
 	// A pivot table writes "(blank)" for the rows that had no label.
 	case tidy(cell) == part.BlankLabel:
 		return true
+	// hintOf says how strongly a text suggests a total. Among times, the name of a statistic such as Average is enough.
+	// Among numbers, it takes a plain word for a total, in the first of several columns.
 	case r.table.Columns[i].Times:
 		return hintOf(cell) >= statistic
 	}
@@ -166,8 +174,10 @@ func (r *reader) excuse(row *row, err error) bool {
 			r.table.notef("took row %d, which has no number, for part of the heading", row.line)
 		}
 		r.table.LeftOut.Add(1, asHeading)
+	// Any text after a footnote belongs to it.
 	case r.footnote != nil:
 		r.table.LeftOut.Add(1, asFootnote)
+	// A footnote begins after an empty line, or with a phrase that is alone in its row.
 	case row.line > r.previousLine+1 || isRemark(row):
 		r.footnote, r.footnoteLine = err, row.line
 		r.table.LeftOut.Add(1, asFootnote)
@@ -187,11 +197,13 @@ func (r *reader) takeEmptyLines(below *row) error {
 		return nil
 	}
 	t.FileRows += count
+	// Blank rows are kept only where a row's place matters, as in an observed series.
 	if !r.options.KeepsBlankRows {
 		t.Blanks[0] += count
 		t.LeftOut.Add(count, part.AsBlank)
 		return nil
 	}
+	// The blanks must not take the table past its limit on size.
 	if count > (mostNumbers-len(t.Values))/len(t.Columns) {
 		return errTooMany
 	}

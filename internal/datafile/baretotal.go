@@ -20,7 +20,8 @@ func (a *audit) findBareTotals() error {
 	t := a.table
 	for k, c := range t.Columns {
 		isAmount := !c.Times && t.Forms[k] != Text && t.Forms[k] != Date
-		// A column that only describes the rows, as doses of 1, 2, 3 and 6 do, shows nothing by adding up.
+		// A column that only describes the rows, as doses of 1, 2, 3 and 6 do, shows nothing by adding up. Such a
+		// column is a companion of another, or is read only by a condition.
 		if !isAmount || c.IsCompanion || !a.derivation.isObserved(k) {
 			continue
 		}
@@ -54,10 +55,13 @@ func (a *audit) valuesOf(column int) (values []float64, rows []int32) {
 func (a *audit) findBareSubtotals(column int) {
 	var found []int
 	var sum, largest float64 // of the current block
+	// length counts the current block's values, and terms those that are not 0. longest is the length of the longest
+	// block so far, and telling counts the subtotals that would be a surprise by chance.
 	var length, terms, longest, telling int
 	for row := range a.table.Rows() {
 		v := a.table.row(row)[column]
 		switch {
+		// Blanks and the totals that are already known belong to no block.
 		case !isThere(v), a.totals[row]:
 		case terms >= leastTerms && math.Abs(v) > leastRatio*largest && isTotalOf(v, sum, length):
 			found, longest = append(found, row), max(longest, length)
@@ -111,6 +115,7 @@ func (a *audit) findBareTotal(column int) error {
 		if at < 0 || countNonzero(terms) < leastTerms {
 			continue
 		}
+		// The ledger of the terms can tell whether a value is their mean, their count or the like.
 		total, row, above := foot[at], int(rows[end+at]), ledger{values: terms}
 		if slices.ContainsFunc(foot, func(v float64) bool { return v != total && !above.isStatistic(v) }) {
 			continue
@@ -129,6 +134,7 @@ func (a *audit) findBareTotal(column int) error {
 		return nil
 	}
 	last := len(values) - 1
+	// No exact sum was found. A value at either end may still be near enough to the sum to be suspect.
 	return cmp.Or(
 		a.checkNearTotal(column, rows[last:], values[:last]),
 		a.checkNearTotal(column, rows[:1], values[1:]),

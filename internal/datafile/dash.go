@@ -57,7 +57,8 @@ type dashes struct {
 	moneyDash string // the first that was read as 0 by default
 }
 
-// readDash returns the value of a dash in the i-th column that is read.
+// readDash returns the value of a dash in the i-th column that is read. It is NaN for a blank, and for a dash that
+// stays open until the whole file has been read.
 func (r *reader) readDash(c cell, kind dashKind, i int) float64 {
 	own := &r.columns[i].dashes
 	switch {
@@ -95,6 +96,7 @@ func (r *reader) settleDashes(isTotal []bool) error {
 				"data.dash: zero overrides that", name, r.dashesLine)
 			continue
 		}
+		// state.zero is the text of the column's first cell that is 0, if it has one.
 		if state.zero != "" && !isAccounting(own.open[0].text, state.zero) {
 			if isObserved {
 				t.notef("read %s under %s as blank, since it writes zero as %q; data.dash: zero overrides that",
@@ -124,6 +126,7 @@ func isAccounting(dash, zero string) bool {
 // A doubtedDash is one that the file does not explain.
 type doubtedDash struct {
 	cell
+	// These are its row in the table, and the index of its column among those that are read.
 	row, source int
 }
 
@@ -131,6 +134,7 @@ type doubtedDash struct {
 // Under "talk > 0", for example, the same rows count whatever a dash is.
 func (r *reader) firstThatMatters(doubted []doubtedDash) int {
 	t, d := r.table, r.derivation
+	// The derivation has the study's conditions on rows. It admits the rows that data.where keeps.
 	conditions := d.conditions()
 	// This puts v in the place of every such dash, and returns what each condition then says of each dash's row.
 	outcomesWith := func(v float64) (outcomes []bool) {

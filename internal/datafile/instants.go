@@ -12,11 +12,13 @@ import (
 // noteOffset remembers the current row if its date, in the i-th column that is read, has an offset of its own. Such a
 // date has already been converted to UTC, so settleInstants must leave it alone.
 func (r *reader) noteOffset(cell string, i int) {
+	// Instants are wanted only by submit feed, and by a calibration for the times of its observations.
 	if !r.options.AsInstants {
 		return
 	}
 	state := &r.columns[i]
 	written, _ := scanTime(tidy(cell), r.options.Dates, hoursFirst) // it has been read without an error
+	// Pad the list for the rows that had no date, so that it has one entry for each row.
 	state.hasOffset = append(resized(state.hasOffset, len(r.lines), false), written.offset != noOffset)
 }
 
@@ -24,6 +26,7 @@ func (r *reader) noteOffset(cell string, i int) {
 // A column with no time of day holds days of the calendar, which are the same in every zone.
 func (r *reader) settleInstants() error {
 	t, z := r.table, r.times.zones
+	// The file's times were written in its own zone if the study states one, and otherwise in the local zone.
 	writtenIn := z.writtenIn()
 	if !r.options.AsInstants || writtenIn == nil {
 		return nil
@@ -37,6 +40,8 @@ func (r *reader) settleInstants() error {
 		if t.Forms[i] != Date || !hasTimeOfDay {
 			continue
 		}
+		// The instants will be written on the local clock. UsesZone tells the caller that the stated zone has had an
+		// effect, since one that has none is refused.
 		t.zones[i], t.UsesZone = cmp.Or(z.local, z.file).Location, true
 		previous := math.Inf(-1)
 		for row, hasOffset := range state.hasOffset {
@@ -62,7 +67,7 @@ func (r *reader) settleInstants() error {
 }
 
 // WriteTime returns the text of a date or a duration in one of the table's columns. A column of instants is written
-// with the offset of its zone.
+// with the offset of its zone. The command submit feed puts such texts in its messages.
 func (t *Table) WriteTime(column int, seconds float64) string {
 	if t.zones == nil || t.zones[column] == nil {
 		return t.Forms[column].Write(seconds)

@@ -83,9 +83,11 @@ func codeOf(v float64) *dateCode {
 
 // settleNumbers turns into dates or times of day the columns whose plain numbers stand for those.
 func (r *reader) settleNumbers() error {
+	// The study has said, with data.dates: numbers, that they are no dates.
 	if r.options.numberTimes == plainNumbers {
 		return nil
 	}
+	// A source is a column that is read as times, and its clock has its values. Any other column's source is nil.
 	for i, s := range r.times.sources {
 		if s == nil || s.form != Number {
 			continue
@@ -101,10 +103,12 @@ func (r *reader) settleNumbers() error {
 		case code != nil:
 			r.decode(s, code)
 		default:
+			// They are no dates, but may be times of day, such as 18.30 or 1830.
 			r.settleClockNumbers(s, sample, r.columns[i].first.text)
 		}
 	}
-	// A start and its end are written alike, although the digits of only one may show how.
+	// A start and its end are written alike, although the digits of only one may show how. A recipe says how a wanted
+	// column is made. It has an end if that column is the time between two others.
 	for _, made := range r.derivation.recipes {
 		if pair := r.timeSourcesOf(made); made.end != noSource {
 			r.settleLike(pair[0], pair[1])
@@ -135,6 +139,7 @@ func sampleOf(values []float64) (sample []float64) {
 // dateCodeOf returns the code of a column's numbers, or nil if they are no dates. The sample is from sampleOf, and so
 // is sorted.
 func (r *reader) dateCodeOf(s *timeSource, sample []float64) (*dateCode, error) {
+	// The study says that the numbers are a spreadsheet's dates. But numbers up to 1 have no day in them.
 	if r.options.numberTimes == spreadsheetDates && sample[len(sample)/2] > 1 {
 		anyDay := *serialCode
 		anyDay.low, anyDay.high = 1, 2_958_466 // from the year 1900 to 9999
@@ -231,6 +236,7 @@ func (r *reader) decode(s *timeSource, code *dateCode) {
 		return
 	}
 	written := s.write(example)
+	// A number that is no date keeps its error here for now, since data.where may yet leave its row out.
 	s.stray = map[int]error{}
 	for row, v := range s.clock {
 		if !isThere(v) {
@@ -264,6 +270,7 @@ func (r *reader) settleLike(s, other *timeSource) {
 	case s.form != Number:
 	case other.code != nil:
 		r.decode(s, other.code)
+	// Dotted minutes are times of day such as 18.30, and military times are such as 1830.
 	case other.hadDottedMinutes && areDottedMinutes(sampleOf(s.clock)):
 		r.takeAsDottedMinutes(s)
 	case other.hadMilitaryTimes && couldBeMilitary(s.clock):

@@ -61,6 +61,8 @@ func ReadRecords(data []byte, o Options, expected func(column string) Kind) (*Re
 	for _, r := range body {
 		records.Lines = append(records.Lines, r.line)
 	}
+	// The typer gives each column its kind. A file with semicolons between its cells may well use the point to separate
+	// thousands, so a number such as 1.234 needs proof there.
 	t := &typer{sheet: s, rows: body, marks: marks{stated: o.Decimal, doubtPoints: s.delimiter == ';'}}
 	records.Columns, err = t.columns(expected)
 	if err != nil {
@@ -75,6 +77,7 @@ func ReadRecords(data []byte, o Options, expected func(column string) Kind) (*Re
 
 // openRecords opens a file as a sheet of which every named column is wanted.
 func openRecords(data []byte, o Options) (*sheet, error) {
+	// The file may be compressed with gzip.
 	data, err := unpack(data)
 	if err != nil {
 		return nil, err
@@ -86,6 +89,7 @@ func openRecords(data []byte, o Options) (*sheet, error) {
 	if err != nil {
 		return nil, err
 	}
+	// Only delimited text has a delimiter. A workbook or a Parquet file has none.
 	if o.Encoding != "" && s.delimiter == 0 {
 		return nil, fmt.Errorf("is not a file of text, so it cannot be read as %s; remove data.encoding", o.Encoding)
 	}
@@ -94,6 +98,7 @@ func openRecords(data []byte, o Options) (*sheet, error) {
 
 // findWholeHeading finds the header of a grid whose names are not known beforehand. That is the first row of two or
 // more names, since a title above it fills only one cell. If there is no such row, it is the first that is not blank.
+// The search for a heading comes here if every column is wanted.
 func findWholeHeading(next rows) (h heading) {
 	const mostRowsSearched = 200
 	for range mostRowsSearched {
@@ -123,6 +128,7 @@ func wholeHeading(cells []string, line int) heading {
 	h := heading{line: line, header: slices.Clone(cells)}
 	isTaken := map[string]bool{}
 	for at, written := range cells {
+		// Zero-width spaces and byte-order marks cannot be seen, and so are no part of a name.
 		name := strings.Trim(tidy(written), "\u200b\ufeff")
 		if name == "" {
 			continue
@@ -197,6 +203,7 @@ func (r *Records) checkNoTotal() error {
 	last := len(r.Lines) - 1
 	isLabelled, addsUp := false, false
 	for _, column := range r.Columns {
+		// A label hints plainly at a total if its only word is one such as Total.
 		isLabelled = isLabelled || column.Kind == TextKind && hintOf(column.Values[last]) == plainly
 		if column.Kind != NumberKind || last < 2 {
 			continue

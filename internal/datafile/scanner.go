@@ -65,7 +65,8 @@ type clockText struct {
 func (c clockText) total(twoParts string) (float64, error) {
 	switch {
 	case !c.hasTwoParts:
-	// Only seconds have a fraction, so 3:25.5 is minutes and seconds whatever the study says.
+	// Only seconds have a fraction, so 3:25.5 is minutes and seconds whatever the study says. Otherwise the study
+	// decides, and hoursFirst is its word for hours and minutes.
 	case c.fraction > 0 || twoParts != "" && twoParts != hoursFirst:
 		c.hours, c.minutes, c.seconds = 0, c.hours, c.minutes
 	case twoParts == "":
@@ -95,7 +96,8 @@ func (s *scanner) duration() (clockText, bool) {
 }
 
 // clock reads the likes of 18:30, 6:30:05.25 PM, 18.30.05 and 18h30.
-// By itself 18.30 is a number, so it counts only if it is known to be a clock.
+// By itself 18.30 is a number, so it counts only if it is known to be a clock. isExpected tells that it is, as after a
+// date.
 func (s *scanner) clock(isExpected bool) (c clockText, ok bool) {
 	hours := s.digits(math.MaxInt)
 	separator := s.oneOf(":.hH")
@@ -157,7 +159,8 @@ func (s *scanner) halfOfDay() byte {
 	return half
 }
 
-// restOfStamp reads all that may follow a date: a time of day, an offset, or both.
+// restOfStamp reads all that may follow a date: a time of day, an offset, or both. The offset is in seconds ahead of
+// UTC, or noOffset if the text has none.
 func (s *scanner) restOfStamp() (ofDay clockText, offset int32, ok bool) {
 	afterDate := *s
 	s.oneOf(",")

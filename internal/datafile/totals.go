@@ -15,7 +15,10 @@ import (
 // totallabels.go collects the suspect rows while the file is read. An audit checks each against the rows around it.
 //
 // A label alone does not make a row a total: a product may be called Total Care, and a
-// rating Average. So a row is left out if its label suggests it and its numbers bear that out.
+// rating Average. So a row is left out if its label suggests it and its numbers bear that out. A suspect's hint says
+// how strongly its label suggests a total. In rising order, the hints are noHint, unlabelled (it lacks the label that
+// the row before had), statistic (Average), partly (North Total) and plainly (Total). Its cells are the columns in
+// which it has a formula that sums up those above.
 
 // A ledger holds one column's observations so far.
 // A block is the observations between two totals, which a subtotal sums.
@@ -85,6 +88,8 @@ type audit struct {
 	cleared map[string]bool // labels that some observation has
 	totals  map[int]bool    // the indices of the rows that are taken for totals
 
+	// The derivation tells which rows data.where admits, and which columns are observed. isNumbered tells of each row
+	// whether it has a date or a number of its own, which makes it less likely to be a total.
 	derivation *derivation
 	suspects   []suspect
 	isNumbered []bool    // see labeller
@@ -247,6 +252,7 @@ func (a *audit) exceedsAll(row int) bool {
 		waiting := a.suspects
 		for i := range t.Rows() {
 			isSuspect := len(waiting) > 0 && waiting[0].row == i
+			// A row whose only fault is to lack a label still counts towards the maximum.
 			if isSuspect {
 				isSuspect, waiting = waiting[0].hint > unlabelled, waiting[1:]
 			}

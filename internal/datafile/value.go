@@ -38,7 +38,8 @@ var blanks = []string{
 	"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "none", "-", "--", "–", "—", "?", ".", `\n`,
 }
 
-// isBlank reports whether a tidy cell says that it has no value.
+// isBlank reports whether a tidy cell says that it has no value. A tidy cell is trimmed, and has ASCII in place of
+// full-width characters and typographic signs.
 func isBlank(s string) bool { return len(s) <= 4 && slices.Contains(blanks, strings.ToLower(s)) }
 
 // truths gives the number for each way of writing a truth value, in lower case.
@@ -66,7 +67,8 @@ func undress(s string) (digits string, form Form, currency rune) {
 	return sign + strings.TrimSpace(s), Number, currency
 }
 
-// isValue reports whether a cell could be an observation, as opposed to a name.
+// isValue reports whether a cell could be an observation, as opposed to a name. The reader tells headings and remarks
+// from data by it. A single letter such as t or n is more likely to be a name than a truth value.
 func isValue(s string) bool {
 	s = tidy(s)
 	digits, _, _ := undress(s)
@@ -92,6 +94,7 @@ func readTime(s string, c *part.Column, o *Options) (float64, Form, error) {
 	switch {
 	case form == noForm:
 		return 0, form, errNoNumber
+	// The caller reads the column for no input, as submit feed does, and takes any time in seconds.
 	case o.AsFound:
 		return seconds, form, err
 	case !c.Optional:

@@ -18,7 +18,8 @@ const noticesFile = "THIRD_PARTY_NOTICES"
 // isNotice matches the names of the files that hold a module's legal terms, such as LICENSE, COPYING.txt or NOTICE.
 var isNotice = regexp.MustCompile(`(?i)^((un)?licen[cs]e|copying|copyright|notice|patents)([-._].*)?$`)
 
-// notices returns the licences and notices of Go and of each module that the commands link on a platform.
+// notices returns the licences and notices of Go and of each module that the commands link on a platform. Each archive
+// of a release gets this text as its noticesFile.
 func notices(platform string) ([]byte, error) {
 	// go list prints a line for each linked package, with three fields between tabs: the module and its version, the
 	// module's folder, and the package's folder. The standard library counts as the module Go.
@@ -77,7 +78,8 @@ func noticesIn(dir string) (files []string) {
 
 func distinct(texts []string) []string { return slices.Compact(slices.Sorted(slices.Values(texts))) }
 
-// goCommand returns a call of the go tool that targets a platform such as linux/amd64, with cgo turned off.
+// goCommand returns a call of the go tool that targets a platform such as linux/amd64, with cgo turned off. The build
+// uses it too, so the modules that are listed are those that are linked.
 func goCommand(platform string, arguments ...string) *exec.Cmd {
 	system, processor, _ := strings.Cut(platform, "/")
 	cmd := exec.CommandContext(context.Background(), "go", arguments...)

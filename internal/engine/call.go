@@ -11,7 +11,8 @@ import (
 )
 
 // This file has what Advance and Batch share. It checks the claim, decides whether the task runs in this process or in
-// a child process, and stops waiting for a model that does not return.
+// a child process, and stops waiting for a model that does not return. A runner calls Advance to work on blocks, and
+// Batch to compute some rows of a request.
 
 // A call is one attempt at a task in this process. Its atomic fields let other goroutines watch it while it computes.
 type call struct {
@@ -37,6 +38,7 @@ type runPlace struct {
 // enter notes which run is about to compute, so that a crash or a hang can be put down to that run.
 func (c *call) enter(p *runPlace) {
 	c.working.Store(p)
+	// In a child process, this hook tells the parent too.
 	if c.attempt.Working != nil {
 		c.attempt.Working(&p.run)
 	}
@@ -62,10 +64,12 @@ func (e *Engine) compute(
 	if err == nil && lease.Cancel {
 		err = errCancelling
 	}
+	// A task is suspect if it may be what kills workers or hangs them. It is then done in a child process.
 	var suspect bool
 	if err == nil {
 		suspect, err = e.isSuspect(ctx, s, lease)
 	}
+	// Wait until the machine has the cores and whatever else one simulation needs.
 	var giveBack func()
 	if err == nil {
 		giveBack, err = e.takeRoom(ctx, s)
@@ -88,6 +92,7 @@ func (e *Engine) compute(
 		}
 	}()
 	// Every call takes a turn, so that a suspect call can wait for the others to end and have the worker to itself.
+	// Isolation is nil in a process that starts no such children.
 	var turn *isolate.Turn
 	if e.Isolation != nil {
 		turn = e.Isolation.Begin(ctx)
@@ -148,6 +153,7 @@ func (e *Engine) computeHere(
 		} else {
 			reply.Outcome, err = e.advance(ctx, c, *task.Work)
 		}
+		// Store the time and the memory that the call has taken, for the table of usage.
 		c.saveUsage(ctx)
 		done <- err
 	}()

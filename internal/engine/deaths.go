@@ -29,6 +29,7 @@ const (
 func (e *Engine) countingDeaths(
 	ctx context.Context, s *openStudy, ref schedule.Ref, turn *isolate.Turn, task schedule.Task,
 ) (*isolate.Reply, error) {
+	// Losses counts the task's attempts that were lost with their workers. From suspectDeaths on, it is a suspect.
 	if schedule.AttemptOf(ctx).Losses < suspectDeaths {
 		// The whole study is isolated, but this task has not lost workers itself. Counting would only cost writes.
 		return e.isolated(ctx, s, ref, turn, task)
@@ -37,12 +38,14 @@ func (e *Engine) countingDeaths(
 	if err != nil {
 		return nil, err
 	}
-	// A simulation may outlive any number of workers, as long as it stores new restart files in between.
+	// A simulation may outlive any number of workers, as long as it stores new restart files in between. The progress
+	// is part of the count's name, so new restart files start a new count.
 	if s.stored.Simulator != nil {
 		if counted.Progress, err = s.stored.RestartProgress(ctx, block); err != nil {
 			return nil, err
 		}
 	}
+	// Each attempt that was begun and never ended stands for one death.
 	begun, err := s.stored.Begun(ctx, counted)
 	if err != nil {
 		return nil, err
@@ -52,6 +55,7 @@ func (e *Engine) countingDeaths(
 		return nil, permanent(tooManyDeaths(block, deaths))
 	}
 	if deaths >= aloneDeaths {
+		// Wait, for a limited time, until the worker's other calls have ended.
 		turn.Alone(ctx, aloneWait(s))
 	}
 	if err := s.stored.SetBegun(ctx, counted, begun+1); err != nil {

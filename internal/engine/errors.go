@@ -33,7 +33,8 @@ func unfit(err error) error {
 }
 
 // An outage wraps the error of a service that was met in the middle of a run.
-// It tells that error apart from the model's own, so that it does not fail the run.
+// It tells that error apart from the model's own, so that it does not fail the run. It arises where a run hands rows to
+// other workers or announces its decision.
 type outage struct{ cause error }
 
 func (o outage) Error() string { return o.cause.Error() }
@@ -47,6 +48,7 @@ func (e *Engine) classify(ctx context.Context, ref schedule.Ref, err error) erro
 		return err
 	case errors.Is(err, errCancelling): // This is no obstacle. The runner will soon hear of the cancellation.
 		return err
+	// Fleet is set only in a worker of a cluster.
 	case errors.Is(err, storage.ErrDenied) && e.Fleet != "": // Other workers may have the right credentials.
 		err = unfit(err)
 	case errors.Is(err, record.ErrNewer) && !errors.Is(err, schedule.ErrUnfit):
@@ -88,7 +90,8 @@ func (e *Engine) reportObstacle(ctx context.Context, ref schedule.Ref, obstacle 
 	e.Log.Warn("work will be tried again", "study", ref.Study, "error", obstacle)
 	ctx, cancel := context.WithTimeout(ctx, obstaclePatience)
 	defer cancel()
-	// If the study cannot be opened or the store is down, the obstacle still reaches status through Temporal.
+	// If the study cannot be opened or the store is down, the obstacle still reaches status through Temporal. ErrAbsent
+	// says that this process does not find the study in its store, so there is nowhere to write.
 	if errors.Is(obstacle, schedule.ErrAbsent) {
 		return
 	}

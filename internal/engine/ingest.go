@@ -40,6 +40,8 @@ func (e *Engine) ingest(ctx context.Context, job schedule.Job) (schedule.Intake,
 	if wanted == 0 { // The study follows its data until it is cancelled.
 		wanted = math.MaxInt
 	}
+	// The log has the live data that has been read from the store so far. It is kept between calls, so only one call
+	// may use it at a time.
 	s.forIngest.mu.Lock()
 	defer s.forIngest.mu.Unlock()
 	log := &s.forIngest.log
@@ -58,6 +60,7 @@ func (e *Engine) ingest(ctx context.Context, job schedule.Job) (schedule.Intake,
 		if stages > job.Stages || stages >= wanted {
 			return schedule.Intake{Stages: stages, Complete: stages >= wanted}, nil
 		}
+		// The bus is the connection to NATS. A segment is the messages that one read of it gives.
 		if e.Bus == nil {
 			return nothingNew, unfit(fmt.Errorf(
 				"it has used the %s of live data in the store, and needs --nats for more", text.Count(stages, "stage")))

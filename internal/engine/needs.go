@@ -20,10 +20,12 @@ var errNoRoom = errors.New("no room has become free")
 
 // takeRoom waits until the machine has room for one of a study's simulations. The caller must then call giveBack.
 func (e *Engine) takeRoom(ctx context.Context, s *openStudy) (giveBack func(), _ error) {
+	// Room is the ledger of what the machine has and what is in use. Without one, nothing is counted.
 	if e.Room == nil {
 		return func() {}, nil
 	}
 	needs := s.stored.Needs()
+	// Needs that the machine could never meet make this process unfit, since waiting would not help.
 	if err := e.Room.Check(needs); err != nil {
 		return nil, unfit(err)
 	}
@@ -41,7 +43,8 @@ func (e *Engine) takeRoom(ctx context.Context, s *openStudy) (giveBack func(), _
 }
 
 // SlotsFor returns how many simulations of a class of needs this process can run at once.
-// It is at least 1, so that a study which can never fit makes a call, whose error says so.
+// It is at least 1, so that a study which can never fit makes a call, whose error says so. The local runner keeps at
+// most so many tasks in flight.
 func (e *Engine) SlotsFor(class string) int {
 	needs, err := capacity.Parse(class)
 	if err != nil || e.Room == nil {
@@ -59,7 +62,8 @@ type loan struct {
 	isInLedger bool
 }
 
-// borrow takes the room for one more simulation, if that is idle. The caller must then end the loan.
+// borrow takes the room for one more simulation, if that is idle. The caller must then end the loan. parallel.go calls
+// it to recruit a helper for a long request. The helper gives way once the loan is wanted.
 func (e *Engine) borrow(needs capacity.Amounts) (_ loan, ok bool) {
 	busy, cores := e.Meter.Busy.Load(), int64(needs.Cores())
 	if busy+cores > int64(e.Slots) || !e.Meter.Busy.CompareAndSwap(busy, busy+cores) {
@@ -90,10 +94,13 @@ func (l loan) end() {
 
 // computeUnisolated does a suspect task in this process after all. A child process would not know which GPUs this
 // process has given out. Little is lost, since only a simulator has needs, and that runs in processes of its own.
+// isolation.go turns to it if a simulation holds something, such as a GPU or a licence.
 func (e *Engine) computeUnisolated(
 	ctx context.Context, s *openStudy, ref schedule.Ref, task schedule.Task,
 ) (*isolate.Reply, error) {
 	c := &call{ref: ref, study: s, attempt: schedule.AttemptOf(ctx)}
+	// If the call is abandoned, it hands all its work back: a batch has reached only its first row, and any other task
+	// has all its blocks left.
 	var nothingDone isolate.Reply
 	if task.Batch != nil {
 		nothingDone.Reach.Row = task.Batch.From
@@ -106,7 +113,8 @@ func (e *Engine) computeUnisolated(
 }
 
 // markClass keeps a mark in the store that leads the fleet's workers to the task queue of a study's needs, until stop
-// is called. It does nothing for a study whose tasks are in the usual queue.
+// is called. It does nothing for a study whose tasks are in the usual queue. The mark is kept for as long as the study
+// is attended, and is renewed because it expires.
 func (e *Engine) markClass(ctx context.Context, s *openStudy, ref schedule.Ref) (stop func()) {
 	if e.Fleet == "" || s.stored.Needs().Class() == "" {
 		return func() {}

@@ -69,7 +69,7 @@ func Weekday(seconds float64) int {
 }
 
 // ParseWeekday returns the index in [Weekdays] of a day's English name, or −1 for any other text.
-// The name may be cut short, to three letters or more.
+// The name may be cut short, to three letters or more. The starts of a weekly cycle's periods are read with it too.
 func ParseWeekday(name string) int {
 	names := []string{"monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"}
 	name = strings.ToLower(name)
@@ -138,6 +138,7 @@ func columnOf(node ast.Node) string {
 		switch arg := args[0].(type) {
 		case *ast.StringNode:
 			return arg.Value
+		// A column's name may be written as a bare number, as in column(2024).
 		case *ast.IntegerNode:
 			return strconv.Itoa(arg.Value)
 		}
@@ -211,6 +212,7 @@ func (c *conditionCompiler) unary(n *ast.UnaryNode) cellFunction {
 	case "-":
 		return mapped(func(v float64) float64 { return -v }, c.number(n.Node))
 	}
+	// The only other unary operator is "not", also written "!".
 	return mapped(negation, c.logical(n.Node))
 }
 
@@ -245,6 +247,8 @@ func (c *conditionCompiler) call(name string, args []ast.Node) cellFunction {
 	switch {
 	case name == "weekday":
 		return c.fail(`weekday() is a text; compare it, as in weekday(date) not in ["sat", "sun"]`)
+	// The tables unary and operators, in formula.go, have the functions of one argument and the binary operators that
+	// all formulas share.
 	case name != "hour" && unary[name] == nil:
 		return c.fail("%s is not a function; use weekday, hour, column, abs, floor or the like", name)
 	case len(args) != 1:

@@ -30,6 +30,7 @@ func (c *namedCompiler) fail(format string, args ...any) Operand {
 // numbers compiles a node that must not be a text.
 func (c *namedCompiler) numbers(node ast.Node) Operand {
 	o := c.compile(node)
+	// A term that is a text, such as a choice, lists its possible values, and evaluates to an index into them.
 	if texts := o.Terms[0].texts; texts != nil {
 		return c.fail("%s is a text; compare it, as in (%[1]s == %q ? 1 : 0)", node, texts[0])
 	}
@@ -56,6 +57,8 @@ func (c *namedCompiler) compile(node ast.Node) Operand {
 	case *ast.ArrayNode:
 		if len(n.Nodes) > 0 {
 			terms := c.flatten(n.Nodes)
+			// readsOf sums up what some terms take from a simulation. A term runs over a series if it stands for each
+			// of that series' items, whose number is known only then.
 			if readsOf(terms...).runsOver != nil {
 				return c.fail("%s cannot hold a series", n)
 			}
@@ -98,6 +101,7 @@ func (c *namedCompiler) flatten(nodes []ast.Node) (terms []Term) {
 // pairwise applies an operator item by item. A single term goes with every item of a list.
 func (c *namedCompiler) pairwise(operator string, a, b Operand) Operand {
 	if a.IsList != b.IsList { // a series goes with a list item by item
+		// The series is spelled out as a list, with a term for each of the items that it is expected to have.
 		items := readsOf(a.Terms[0], b.Terms[0]).usualItems
 		a, b = a.spelledOut(items), b.spelledOut(items)
 	}

@@ -18,8 +18,10 @@ type ArrivalCheck struct {
 	DrawsForItself bool `json:"-"`
 }
 
-// Replays reports whether the recorded arrivals are replayed. The check may be nil.
+// Replays reports whether the recorded arrivals are replayed. The check may be nil. The input's learner asks, to know
+// which way to draw arrivals.
 func (c *ArrivalCheck) Replays() bool { return c != nil && c.Room > 0 }
 
-// FollowsOpeningHours reports whether the input's cycle comes from its log. The check may be nil.
+// FollowsOpeningHours reports whether the input's cycle comes from its log. The check may be nil. A cycle comes from
+// the log where that shows that the system closes each day, and the study states no cycle itself.
 func (c *ArrivalCheck) FollowsOpeningHours() bool { return c != nil && c.Opens != "" }

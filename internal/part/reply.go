@@ -24,6 +24,7 @@ type Reply struct {
 // Width returns how many numbers there are for each row.
 func (r *Reply) Width() int { return r.costWidth() + outputWidth*r.Outputs + r.Extras }
 
+// costWidth is the length of a [Row]: its head, and a gradient and a covariance with one number for each slope.
 func (r *Reply) costWidth() int { return rowHead + 2*r.Slopes }
 
 // Len returns the number of rows.
@@ -37,7 +38,8 @@ func (r *Reply) Output(i, k int) Output {
 	return r.Data[i*r.Width()+r.costWidth()+k*outputWidth:][:outputWidth]
 }
 
-// Extra returns the extra statistics of row i.
+// Extra returns the extra statistics of row i. The request says which those are, such as the rises of a central
+// difference.
 func (r *Reply) Extra(i int) []float64 {
 	end := (i + 1) * r.Width()
 	return r.Data[end-r.Extras : end]
@@ -68,7 +70,8 @@ const (
 // Gradient returns the mean gradient.
 func (r Row) Gradient() []float64 { return r[rowHead : (len(r)+rowHead)/2] }
 
-// Covariance returns the covariance of one simulation's cost and gradient.
+// Covariance returns the covariance of one simulation's cost and gradient. The gradient of a mean-variance risk needs
+// it, to correct for the simulations' noise.
 func (r Row) Covariance() []float64 { return r[(len(r)+rowHead)/2:] }
 
 // An Output summarises one output at one θ, over the simulations in which it
@@ -112,7 +115,8 @@ func (o Output) Add(v float64) {
 }
 
 // Measure returns the mean of each output over rows lo to hi of the reply to a request. The rows
-// must be independent, but the simulations within one share their θ, so the standard error is taken over rows.
+// must be independent, but the simulations within one share their θ, so the standard error is taken over rows. Row hi
+// is not included. A method reports its decision's measures in this form.
 func (r *Reply) Measure(request *Request, lo, hi int) []Measured {
 	measured := make([]Measured, r.Outputs)
 	for k := range measured {

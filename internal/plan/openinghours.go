@@ -13,6 +13,8 @@ import (
 // one. A cycle has other coordinates of θ, so its runs would not fit the stored study's tables. The stored study may be
 // nil.
 func (d *Draft) addsOpeningHours(stored *record.Study) bool {
+	// A lower revision of the input models shows that an earlier release stored the study. The tables of data record
+	// whether the arrivals follow opening hours.
 	return stored != nil && stored.Cells[0].Revisions.Inputs < d.Cells[0].Revisions.Inputs &&
 		study.FollowOpeningHours(d.Tables) && !study.FollowOpeningHours(stored.Tables)
 }
@@ -23,6 +25,7 @@ func (d *Draft) inOpenTime() (*Draft, error) {
 	if err != nil {
 		return nil, err
 	}
+	// The new draft keeps what the trial has found, so the simulator need not be tried again.
 	redrafted, err := d.redraft(s)
 	if err != nil {
 		return nil, err

@@ -13,7 +13,8 @@ import (
 // Linux keeps a high-water mark of each process's resident memory, so a measurement also shows peaks that have passed.
 
 // PeakMemory returns the most bytes that a running process and its descendants are known to have held. That is what
-// they hold together now, or the high-water mark of any one of them. It is 0 if the process has ended.
+// they hold together now, or the high-water mark of any one of them. It is 0 if the process has ended. Package process
+// samples it while a simulator runs, for the study's table of usage.
 func PeakMemory(pid int) int64 {
 	var together, highest int64
 	for _, own := range withDescendants(pid) {
@@ -24,13 +25,15 @@ func PeakMemory(pid int) int64 {
 	return max(together, highest)
 }
 
-// ForgetPeakMemory lowers the high-water mark of a process to what it holds now, if the system allows that.
+// ForgetPeakMemory lowers the high-water mark of a process to what it holds now, if the system allows that. A process
+// that serves many simulations is reset in this way, so that a measurement does not show an earlier peak.
 func ForgetPeakMemory(pid int) {
 	const resetMark = "5" // see clear_refs in proc(5)
 	_ = os.WriteFile(fmt.Sprintf("/proc/%d/clear_refs", pid), []byte(resetMark), 0)
 }
 
-// OwnPeakMemory returns the most bytes that this process has held.
+// OwnPeakMemory returns the most bytes that this process has held. The engine records it for a model that runs in this
+// process.
 func OwnPeakMemory() int64 {
 	status, _ := os.ReadFile("/proc/self/status") // Without /proc the memory is not known.
 	return statusBytes(status, "VmHWM:")
@@ -44,6 +47,7 @@ func PeakMemoryAtExit(state *os.ProcessState) int64 {
 	if !ok || syscall.Getrusage(syscall.RUSAGE_SELF, &own) != nil || used.Maxrss <= own.Maxrss {
 		return 0
 	}
+	// Linux gives Maxrss in kibibytes.
 	return int64(used.Maxrss) << 10 //nolint:unconvert // The field has 32 bits on some processors.
 }
 

@@ -72,11 +72,12 @@ func isMalformed(id string) bool { return !idPattern.MatchString(id) }
 // layOut checks the cells and spans of a manifest that has just been read, and fills in s.Blocks from the spans.
 func (s *Study) layOut() error {
 	s.cellIndex = map[string]int{}
+	// planned counts each cell's replications, as far as the spans have been read.
 	s.planned = make([]int, len(s.Cells))
 	for i, c := range s.Cells {
 		s.cellIndex[c.ID] = i
 		// An ID becomes a part of objects' names, so a stored manifest must not be able to put a path there. A cell has
-		// one label for each swept key.
+		// one label for each swept key. FormerIDs are the IDs that it had under lower budgets, which name objects too.
 		if isMalformed(c.ID) || slices.ContainsFunc(c.FormerIDs, isMalformed) || len(c.Labels) != len(s.Keys) {
 			return errors.New("a cell is malformed")
 		}

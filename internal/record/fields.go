@@ -47,6 +47,7 @@ func (m *Manifest) Fields(t Table) []Field {
 	if t == Final {
 		fields = append(fields, Field{Name: "warning", Text: func(r *Rows, i int) string { return r.Warning[i] }})
 	}
+	// After a fix, the table mixes runs of several versions of the simulator. This column tells which began each run.
 	if t == Final && m.Fix != nil {
 		version := func(r *Rows, i int) float64 { return float64(r.simulatorVersion(i)) }
 		fields = append(fields, Field{Name: SimulatorVersionColumn, Whole: true, Number: version})
@@ -61,7 +62,8 @@ func (m *Manifest) numberField(name string, c int) Field {
 	if v != nil && v.Choices != nil {
 		return ChoiceField(name, v, func(r *Rows, i int) float64 { return r.Numbers[c][i] })
 	}
-	// A column of the user's may have the name of one of ours that holds whole numbers, such as "seed".
+	// A column of the user's may have the name of one of ours that holds whole numbers, such as "seed". IsOwn tells
+	// that the column is the user's, and its numbers need then not be whole.
 	whole := v != nil && v.Integer || tabulate.IsWhole(name) && !m.IsOwn(name)
 	return Field{Name: name, Whole: whole, Number: func(r *Rows, i int) float64 { return r.Numbers[c][i] }}
 }

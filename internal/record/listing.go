@@ -22,7 +22,8 @@ type entry struct {
 func (s *Study) listing(ctx context.Context) (map[string]*entry, error) {
 	entries := map[string]*entry{}
 	// A block that finishes writes its final file before it removes its checkpoint.
-	// Since checkpoints are listed first, a block that finishes between the listings is seen in one or the other.
+	// Since checkpoints are listed first, a block that finishes between the listings is seen in one or the other. The
+	// folder finals has the blocks' parts of the final table.
 	for _, folder := range []string{checkpoints, finals, failures} {
 		objects, err := s.list(ctx, folder)
 		if err != nil {
@@ -31,7 +32,8 @@ func (s *Study) listing(ctx context.Context) (map[string]*entry, error) {
 		for _, o := range objects {
 			switch name := strings.TrimPrefix(o.Key, folder); folder {
 			case checkpoints:
-				// A block's checkpoints are listed by increasing work, so the latest one is entered last.
+				// A block's checkpoints are listed by increasing work, so the latest one is entered last. A
+				// checkpoint's key states its progress, so that the object need not be read.
 				if block, progress, ok := parseCheckpointKey(o.Key); ok {
 					entries[block] = &entry{checkpointProgress: progress}
 				}

@@ -67,7 +67,8 @@ type Manifest struct {
 	Simulator *Simulator `json:"simulator,omitempty"`
 	// Tables describe what was read from the study's data files.
 	Tables map[string]*study.Table `json:"data,omitempty"`
-	Live   *Live                   `json:"live,omitempty"`
+	// Live is set if the study has live data.
+	Live *Live `json:"live,omitempty"`
 	// Inputs describe the data in those tables, and Notes say what was guessed in reading them.
 	// Both are kept for showing to the user later, when the data files may not be at hand.
 	Inputs []part.Profile `json:"inputs,omitempty"`
@@ -172,6 +173,7 @@ type Lacks struct {
 type Simulator struct {
 	// Files has the SHA-256 of each of the simulator's files, by its path from the study file's folder.
 	Files map[string]string `json:"files,omitempty"`
+	// The trial's findings are stored, so that every process calls the simulator in the same way.
 	Trial
 	// Baseline is nil if the simulator was not tried, or if the study was begun in format 3 or earlier.
 	Baseline *Baseline `json:"baseline,omitempty"`
@@ -209,7 +211,8 @@ func (m *Manifest) HasRealData() bool {
 // Runs returns the number of runs in the study. With Until, that is the most that it may have.
 func (m *Manifest) Runs() int { return len(m.Cells) * m.Replications }
 
-// HasDocumentOf reports whether two manifests have the same settings, that is, the same Document but for white space.
+// HasDocumentOf reports whether two manifests have the same settings, that is, the same Document but for white space. A
+// submission asks, to learn whether it changes the stored study or only goes on with it.
 func (m *Manifest) HasDocumentOf(other *Manifest) bool {
 	return bytes.Equal(compact(m.Document), compact(other.Document))
 }

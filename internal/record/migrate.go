@@ -64,6 +64,7 @@ func (m *Manifest) keepEarlierValues() {
 	if _, hasSimulator := m.Models["external"]; !hasSimulator {
 		return
 	}
+	// The example describes one value that is read differently, and is "" if there is none.
 	if example := study.EarlierMeaning(m.Document, m.Source); example != "" {
 		m.Lacks.TypedValues = true
 		m.Warnings = append(m.Warnings, "an earlier version began this study, and read its values in another way: "+
@@ -72,7 +73,8 @@ func (m *Manifest) keepEarlierValues() {
 }
 
 // recoverCauses returns the causes of warnings that were stored as text alone, or nil if there are no sentences.
-// It knows the words that earlier releases wrote, so today's warnings may be reworded freely.
+// It knows the words that earlier releases wrote, so today's warnings may be reworded freely. A cause says where the
+// trouble lies: in the simulator, in a missing output, or in the run itself.
 func recoverCauses(sentences []string) run.Causes {
 	const endOfMissingOutput = "or set decision.missing_in_limits to skip if those simulations are harmless"
 	aboutSimulator := []string{ // These are how the sentences begin.
@@ -129,6 +131,7 @@ var numericsPattern = regexp.MustCompile(`^[0-9a-f]{16}$`)
 // Those formats sealed gobs with a checksum, as sealed.go describes, but with no label and with the version 1 or 2.
 // They stored all other objects bare.
 func (f Folder) earlierContent(key string, data []byte) (content []byte, ok bool) {
+	// Only a study that was begun in those formats has plain names, which lack its identity.
 	if !f.plainNames {
 		return nil, false
 	}
@@ -139,10 +142,12 @@ func (f Folder) earlierContent(key string, data []byte) (content []byte, ok bool
 	switch folder, name := path.Split(key); folder {
 	case "": // The only such key is that of the fingerprint of the study's arithmetic.
 		return data, numericsPattern.Match(data)
+	// These folders hold JSON, except that a heartbeat may be empty.
 	case claims, overdue:
 		return data, json.Valid(data) || len(data) == 0 && strings.HasSuffix(key, beatMark)
 	case failures:
 		return data, len(data) == 0 && !strings.Contains(name, ".") // This is a block's mark, not a run's state.
+	// A notice's key is derived from its text, and a file that was sent with the simulator is named by its SHA-256.
 	case notices:
 		return data, key == noticeKey(data)
 	case sent:
@@ -156,7 +161,8 @@ func (f Folder) earlierContent(key string, data []byte) (content []byte, ok bool
 func (f Folder) isEarlierResult(version int) bool { return f.plainNames && version < resultVersion }
 
 // isOutdated reports whether a stored checkpoint has runs under way that the present methods cannot continue.
-// Format 1 did not keep the history that the methods' checks need, and had other columns in its traces.
+// Format 1 did not keep the history that the methods' checks need, and had other columns in its traces. Only a study
+// that was begun in that format has Lacks.Checks.
 func (s *Study) isOutdated(c *storedCheckpoint) bool { return s.Lacks.Checks && c.Format < Format }
 
 var (
@@ -230,6 +236,7 @@ func (m *Manifest) recoverSeries() {
 func (m *Manifest) outlineNames() study.OutlineNames {
 	names := study.OutlineNames{Variables: m.Variables, Outputs: m.Outputs}
 	if m.Variables == nil {
+		// The decision has no named variables, so it gets the names of a plain vector of its length.
 		unnamed := region.Region{Start: make([]float64, len(m.DecisionColumns()))}
 		names.Variables = unnamed.Names()
 	}

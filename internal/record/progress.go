@@ -131,6 +131,7 @@ func (t *Tracker) failures(ctx context.Context, b Block, e *entry) (*failedBlock
 func (t *Tracker) addCausesSoFar(ctx context.Context, p *Progress, b Block, failed int) error {
 	known := t.soFar[t.BlockName(b)]
 	if known.failed != failed {
+		// False leaves a damaged checkpoint in place, since a tracker only reads.
 		c, err := t.Checkpoint(ctx, b, false)
 		if c == nil {
 			// The block has just finished, or its checkpoint cannot be read.
@@ -158,6 +159,7 @@ func (t *Tracker) addCausesSoFar(ctx context.Context, p *Progress, b Block, fail
 
 // Progress returns the study's progress, in which failures under the given claim count as fresh.
 func (t *Tracker) Progress(ctx context.Context, claim int) (p Progress, _ error) {
+	// A study with `until` may have got further rounds, and so further blocks, since the last call.
 	latest, err := t.WithRounds(ctx)
 	if err := p.note(err); err != nil {
 		return p, err
@@ -179,6 +181,7 @@ func (t *Tracker) Progress(ctx context.Context, claim int) (p Progress, _ error)
 		if !e.done {
 			p.OK += e.ok
 			p.Failed += e.failed
+			// The checkpoint's key has the sum of the fractions that its active runs have done, times 1,000.
 			p.Share += float64(e.thousandths) / 1000
 			if err := p.note(t.addCausesSoFar(ctx, &p, b, e.failed)); err != nil {
 				return p, err

@@ -34,10 +34,13 @@ const (
 // if live data is missing or damaged, since a run could then be neither continued nor done again.
 func (s *Study) Repair(ctx context.Context) ([]Repaired, error) {
 	if s.Live != nil {
+		// The live data is read only to verify all of it.
 		if _, err := s.WholeLive(ctx); err != nil {
 			return nil, err
 		}
 	}
+	// The losses are the missing objects of the study's rounds and blocks. They come with the listing of the store, and
+	// with what the study is expected to have.
 	found, err := s.findLosses(ctx)
 	if err != nil {
 		return nil, err
@@ -46,6 +49,7 @@ func (s *Study) Repair(ctx context.Context) ([]Repaired, error) {
 	if damage := found.expected.damage; damage != nil {
 		r.add(damage, Rewrite) // The damage is to the last claim's objects, which the next claim replaces.
 	}
+	// usageTabs, in usage.go, removes any damaged record of the time and memory that were used.
 	steps := []func(context.Context) error{
 		r.rounds, r.missing, r.blocks, r.shortcuts, r.numerics, r.versions, r.notices, r.usageTabs, r.sources,
 	}
@@ -89,6 +93,8 @@ func (r *repair) rounds(ctx context.Context) error {
 	if r.losses.round == nil {
 		return nil
 	}
+	// These are the folders of computed objects. An object is unplanned if its replication is beyond those of the
+	// rounds that remain.
 	computed := []string{finals, traces, checkpoints, batches, details, scores, failures}
 	if err := r.removeWhere(ctx, computed, r.isUnplanned); err != nil {
 		return err
@@ -137,6 +143,7 @@ func (r *repair) blocks(ctx context.Context) error {
 			return nil
 		}
 		if !e.done {
+			// True has a checkpoint deleted if it is damaged, or was made under earlier formulas.
 			_, err := r.Checkpoint(ctx, b, true)
 			return r.note(err, Recompute)
 		}

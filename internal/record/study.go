@@ -90,6 +90,7 @@ func (p Place) open(ctx context.Context) (*Study, error) {
 			return p.parse(data)
 		}
 		return nil, ErrNoStudy
+	// No study has written anything here, or one has left neither a manifest nor results.
 	case found.ours == nil, isAbsent && !found.hasResults():
 		return nil, ErrNoStudy
 	case isAbsent:
@@ -117,6 +118,7 @@ func (p Place) parse(data []byte) (*Study, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s/%s %w", p.Location(), manifestKey, err)
 	}
+	// A study that was begun without an identity has plain names: the names of its objects lack one.
 	s.Folder = Folder{Place: p, identity: s.Identity, plainNames: s.Lacks.Identity}
 	// If a worker has rewritten the manifest in today's format, the study keeps the digest that it was submitted with.
 	s.Digest = cmp.Or(s.SubmittedDigest, digestOf(data))
@@ -127,6 +129,7 @@ func (p Place) parse(data []byte) (*Study, error) {
 	return s, nil
 }
 
+// digestOf returns the digest of an encoded manifest, which is the first 8 bytes of its SHA-256.
 func digestOf(manifest []byte) string { return fmt.Sprintf("%.8x", sha256.Sum256(manifest)) }
 
 // load completes a study that has just been parsed, by reading its rounds and its form before a raise of the budget.
@@ -140,7 +143,8 @@ func (s *Study) load(ctx context.Context) (*Study, error) {
 	return s, err
 }
 
-// CheckCurrent fails with [ErrReplaced] if the folder's study has been deleted, or another has taken its name.
+// CheckCurrent fails with [ErrReplaced] if the folder's study has been deleted, or another has taken its name. Whoever
+// follows a study or writes to it asks, since another process may have done either meanwhile.
 func (f Folder) CheckCurrent(ctx context.Context) error {
 	data, err := f.store.Get(ctx, f.prefix+manifestKey)
 	if err == nil {
@@ -170,6 +174,7 @@ func (f Folder) Create(ctx context.Context, m *Manifest) (*Study, error) {
 		if err != nil {
 			return err
 		}
+		// Any result files that an earlier study has left in the folder are set aside, and not deleted.
 		return f.moveLeftovers(ctx)
 	})
 }

@@ -20,14 +20,16 @@ import (
 // processName is this process's ID with a random suffix, which tells it from an earlier process that had the same ID.
 var processName = fmt.Sprint(os.Getpid(), ".", strings.ToLower(rand.Text()[:8]))
 
-// hostsVisits returns what the keys of all this host's visits under a claim begin with.
+// hostsVisits returns what the keys of all this host's visits under a claim begin with. The host's name is hashed,
+// which gives it a fixed length and no character that a key may not have.
 func hostsVisits(claim int) string {
 	host, _ := os.Hostname()
 	return fmt.Sprintf("%s%09d.%.8x.", visits, claim, sha256.Sum256([]byte(host)))
 }
 
 // Visit stores the mark that this process works under a claim. It returns the process IDs in this host's other marks
-// under that claim. The caller finds out which of those processes are alive.
+// under that claim. The caller finds out which of those processes are alive. That caller is the engine, when it first
+// works under the claim.
 func (f Folder) Visit(ctx context.Context, claim int) (others []int, _ error) {
 	prefix := hostsVisits(claim)
 	objects, err := f.list(ctx, prefix)

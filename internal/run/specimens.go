@@ -51,7 +51,8 @@ type Specimen struct {
 func (s *Specimens) Simulations() int { return s.Answered + s.Pending }
 
 // InOrder lists the specimens, the most telling first.
-// One shard may have been kept for two reasons. Its rank shows that, and it is listed once.
+// One shard may have been kept for two reasons. Its rank shows that, and it is listed once. The check of a fix repeats
+// the specimens in the order of this list, as far as its allowance goes.
 func (s *Specimens) InOrder() (all []Specimen) {
 	add := func(next Specimen) {
 		if !slices.ContainsFunc(all, func(listed Specimen) bool { return listed.Rank == next.Rank }) {
@@ -72,6 +73,7 @@ func (s *Specimens) InOrder() (all []Specimen) {
 // keepsSpecimens reports whether the run has any to keep. Only a user's own model can be fixed.
 func (r *Run) keepsSpecimens() bool {
 	p := r.plan
+	// Post is the number of post-replications.
 	hasManySimulations := !p.IsOneSimulation() || p.Post > 0
 	return r.replication <= SpecimenReplications && p.Problem.Model.UserWritten && hasManySimulations
 }
@@ -79,6 +81,7 @@ func (r *Run) keepsSpecimens() bool {
 // takeSpecimens considers the filled shards of the open job. It is called when the job is complete, and also for each
 // checkpoint before that. A shard that is considered twice has the same rank, so checkpoints do not change the sample.
 func (r *Run) takeSpecimens() {
+	// The pending shards begin where the filled ones end.
 	filled, _ := r.job.Pending()
 	// The score-function estimator needs the whole belief, which a specimen does not have.
 	if !r.keepsSpecimens() || filled == 0 || r.job.Request.Gradient == part.Score {
@@ -90,6 +93,7 @@ func (r *Run) takeSpecimens() {
 	s := r.specimens
 	s.Pending = r.job.SpentSoFar()
 	if r.job.IsAtDecision() {
+		// All the job's shards are at the decision, so the first will do.
 		s.AtDecision = new(r.specimenOf(0))
 	}
 	most := r.mostSpecimens()
@@ -145,6 +149,7 @@ func (r *Run) specimenOf(shard int) Specimen {
 
 // Repeat computes a specimen of one of the plan's runs again, with the model as it is now.
 func (p *Plan) Repeat(ctx context.Context, replication int, s Specimen) (compute.Specimen, error) {
+	// The shard must get the random numbers that it had before. They depend on whether the method or a follow-up asked.
 	key := p.keyOf(&s.Shard.Request, setup.Address(p.Seed, setup.ForSimulation, replication))
 	if asker := followup.WithID(s.FollowUp); asker != nil {
 		key = setup.Address(p.Seed, asker.Describe().Purpose, replication)

@@ -38,7 +38,8 @@ var assignment = regexp.MustCompile(`(?m)^[ \t]*(?:export[ \t]+)?(\w+)[ \t]*=[ \
 	`(?:"([^"]*)"|'([^']*)'|(.*?)(?:[ \t]#.*)?$)`)
 
 // readVariables returns the variables that a file such as .env sets, each as NAME=VALUE.
-// It returns none if the file cannot be read.
+// It returns none if the file cannot be read. A simulator may load such a file, so its secrets are masked too, and a
+// file that has any counts as secret itself.
 func readVariables(path string) (variables []string) {
 	if info, err := os.Stat(path); err != nil || !info.Mode().IsRegular() { // .env may be Python's virtual environment.
 		return nil
@@ -59,7 +60,9 @@ func secretValues(environment []string) []string {
 		value = strings.TrimSpace(value)
 		if isSecretName(name) && !isPath(value) {
 			values = append(values, value)
-			// A header's value, such as "Bearer abc123", is often shown without its first word.
+			// A header's value, such as "Bearer abc123", is often shown without its first word. The second word is
+			// masked if
+			// it has distinctiveValue characters, and so is too long to occur by chance.
 			if words := strings.Fields(value); len(words) == 2 && len(words[1]) >= distinctiveValue {
 				values = append(values, words[1])
 			}

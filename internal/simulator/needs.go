@@ -12,7 +12,8 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// needsKey is inert, because to change it is how a user mends a study whose simulations ran out of memory.
+// needsKey is inert, because to change it is how a user mends a study whose simulations ran out of memory. An inert key
+// changes no result, so a stored study may go on with another value. A free key's map is passed on unread.
 var needsKey = key.Key{
 	Name: "needs", Kind: key.Free, Inert: true,
 	Help: "What one simulation takes, as in {cores: 2, memory: 8GB, gpu: 1}. " +
@@ -41,11 +42,13 @@ func readNeeds(s key.Settings) (capacity.Amounts, error) {
 		}
 		needs[name] = amount
 	}
+	// There is a limit on the number of names.
 	if err := needs.CheckSize(); err != nil {
 		return nil, key.Errorf(needsKey.Name, "%v", err)
 	}
 	return needs, nil
 }
 
-// Needs returns what one simulation takes.
+// Needs returns what one simulation takes. A submission collects this from every cell, to know how the study is to be
+// scheduled.
 func (m *Simulator) Needs() capacity.Amounts { return m.client.Needs }

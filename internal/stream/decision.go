@@ -69,6 +69,7 @@ func (b *Bus) Announce(d Decision, digest string, s run.Snapshot) error {
 	if err != nil {
 		return err
 	}
+	// outage adds the server's name to any error.
 	return b.outage(b.conn.PublishMsg(&nats.Msg{
 		Subject: fmt.Sprintf("%s%s.%d.%d", decisionSubjects, d.Study, d.Cell, d.Replication),
 		Header:  nats.Header{nats.MsgIdHdr: {fmt.Sprintf("%s.%s.%d.%d", d.Study, digest, d.Replication, d.Stage)}},

@@ -49,7 +49,7 @@ const maxBatch = 1_000_000_000
 // Simulated reports whether the data is drawn from the model's truth.
 func (s *Spec) Simulated() bool { return s.Inputs != nil && s.Rows == 0 && s.Subject == "" }
 
-// Dependent reports whether the data is simulated at each run's own decision.
+// Dependent reports whether the data is simulated at each run's own decision. The runs then cannot share their data.
 func (s *Spec) Dependent() bool { return s.Simulated() && s.At == nil && s.Inputs.Layout().Dependent }
 
 // stageSize returns the number of rows in the stage v.Stage, and whether that stage is the last. v.Observations must
@@ -74,6 +74,7 @@ func (s *Spec) stageSize(v *formula.Vars) (rows int, last bool) {
 // rowsLeft returns how many rows a run at position p still lacks of its stage, and whether that stage is the last.
 // It overwrites v, which the caller lends so that nothing is allocated.
 func (s *Spec) rowsLeft(v *formula.Vars, p run.Position) (rows int, last bool) {
+	// Offset counts the rows that the run has already had in this stage.
 	*v = formula.Vars{Stage: p.Stage, Observations: p.Observations - p.Offset}
 	rows, last = s.stageSize(v)
 	return rows - p.Offset, last
@@ -183,6 +184,7 @@ func (s *replay) Feed(_ context.Context, runs []*run.Run) error {
 		left, last := s.rowsLeft(&s.vars, p)
 		// If the whole file is one stage, every run learns the same from it, and only the first need go through it.
 		if last && p.Observations == 0 && left > 0 {
+			// Only the first run of the cell calls the function. The others copy its statistics.
 			r.ObserveAll(left, func() { s.give(r, s.width, s.values[:left*len(s.Columns)]) })
 			continue
 		}

@@ -38,6 +38,8 @@ func (c *Cell) bindArrivals(data key.Settings) {
 		}
 	}
 	if isChanged {
+		// Each input whose check has an opening time gets a daily cycle, with one start for all. The model and the
+		// source of its data must then be given the changed inputs.
 		model.FollowOpeningHours(inputs)
 		c.setInputs(inputs)
 	}
@@ -46,6 +48,7 @@ func (c *Cell) bindArrivals(data key.Settings) {
 // checkArrivals returns the check of one of the cell's inputs. Cells that fit a column alike share it.
 func (c *Cell) checkArrivals(inputs []part.Input, at int, mayFollowHours bool) (_ part.ArrivalCheck, isKnown bool) {
 	t, in := c.Table, inputs[at]
+	// The inputs' columns follow one another in a row, so this one's begins after those of the inputs before it.
 	column := 0
 	for _, width := range model.Widths(inputs)[:at] {
 		column += width
@@ -67,6 +70,7 @@ func (c *Cell) checkArrivals(inputs []part.Input, at int, mayFollowHours bool) (
 		t.Arrivals = map[string]part.ArrivalCheck{}
 	}
 	check, followsHours := part.ArrivalCheck{}, false
+	// keepsOpenTime is set by [Study.InOpenTime]. A log that shows no opening hours gets the ordinary check.
 	if mayReplay && mayFollowHours && !c.study.keepsOpenTime {
 		check, followsHours = model.CheckOpeningHours(in, times)
 	}

@@ -27,6 +27,8 @@ func (c *Cell) readData() error {
 	*d = stream.Spec{Stages: s.Int("stages"), Batch: s.Formula("batch"), Subject: s.Text("subject"), Seed: p.Seed,
 		Truth: p.Problem.Model.Truth}
 	hasFile := s.Has("file") || hasOwnFiles(&p.Problem.Model)
+	// A file with draws of an unknown may have a column of weights. That is found here, and recorded in the table
+	// below.
 	weights, err := c.weighDraws(s) // which adds columns to the data, so it comes before they are listed
 	if err != nil {
 		return err
@@ -96,6 +98,7 @@ func (c *Cell) RestsOnGuesses() bool {
 // checkNeedsOfFiles refuses live or simulated data for an input that only a file can serve.
 func (c *Cell) checkNeedsOfFiles(s key.Settings, hasFile bool) error {
 	for _, in := range c.Plan.Problem.Model.Samplers {
+		// This names what in the input needs a file, or is "" if nothing does.
 		switch needs := model.NeedsOf(&in.Input).File; {
 		case needs == "":
 		case s.Has("subject"):
@@ -109,6 +112,7 @@ func (c *Cell) checkNeedsOfFiles(s key.Settings, hasFile bool) error {
 
 // checkSource refuses keys of the data block that contradict each other, or that do not suit the source of the data.
 func checkSource(s key.Settings, d *stream.Spec, hasFile bool) error {
+	// These keys say how a file is to be read.
 	for _, name := range append([]string{"time"}, readingKeys...) {
 		if s.Has(name) && !hasFile {
 			return key.Errorf(name, "needs data.file")
@@ -181,6 +185,7 @@ func (c *Cell) checkData() error {
 	belief := c.settings["belief.name"]
 	needs := text.Count(p.Belief.Least, "observation")
 	switch {
+	// A method that streams decides after every stage, and only such a method can follow data that has no end.
 	case d.Subject != "" && d.Stages == 0 && !p.Method.Streams:
 		return c.Errorf("data.stages", "is missing; %s works after the last stage, so live data must have one",
 			c.settings["method.name"])

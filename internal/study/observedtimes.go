@@ -16,7 +16,9 @@ import (
 )
 
 // This file interprets the times in observed.file, by which a calibration lines up the file's rows with the items of
-// the model's series; see observedseries.go.
+// the model's series; see observedseries.go. An observedLayout says what the file's columns are for, and by it
+// rowsBySeries groups the rows into series. A clock says whether times are plain numbers, durations or dates; see
+// timesteps.go.
 
 // readTimedSource reads a source whose last column holds times. Dates and durations become seconds,
 // and the rows keep their order.
@@ -148,6 +150,7 @@ var timeNames = strings.Fields("t time step period second minute hour day week m
 // still not be consecutive items, or is "".
 func (c *Cell) followOwnTimes(file source, l *observedLayout, read *datafile.Table) (misalignment string) {
 	const mostTried = 20 // columns, each of which takes a pass over the file
+	// The file is read again for each column, but must be listed only once among those that the study has read.
 	defer c.study.forgetPathsFrom(len(c.study.paths))
 	var candidates []*ownTimes
 	// Skipped has the file's columns that the study does not name. Any of them may hold times.
@@ -245,9 +248,11 @@ func newOwnTimes(name string, t *datafile.Table, l *observedLayout) *ownTimes {
 		own.rows, own.inOrder = append(own.rows, series), append(own.inOrder, inOrder)
 		own.times = append(own.times, times)
 	}
+	// gapsOf gives the distances between successive times that differ, here in steps of 1 plain unit.
 	if gapsOf(own.times, timeStep{plainUnit, 1}) == nil { // one time in each series, such as the date of an export
 		return nil
 	}
+	// Times that miss whole days, hours or minutes only by accident, as when a logger is late, are rounded to those.
 	own.times = own.clock.tidied(own.times)
 	// Numbers in no order may start again, as the hours of a day do. Dates in no order and at no regular
 	// steps are about something else, such as each customer's birth.

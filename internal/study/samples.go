@@ -88,6 +88,7 @@ func (s *span) valueAt(v float64) (*node, string) {
 	if s.isFloat {
 		written = floatJSON(v)
 	}
+	// The new node has the range's place in the file, so that an error about the value points there.
 	return s.at.beside(scalar, written), written
 }
 
@@ -126,6 +127,7 @@ func newDesign(axes []axis, samples int) *design {
 	return d
 }
 
+// rows and row make the design a [factor]: a table with one row of values for each cell.
 func (d *design) rows() int { return len(d.points) }
 
 func (d *design) row(i int) (values []*node, labels []string) { return d.at(d.points[i]) }

@@ -27,8 +27,10 @@ func (s *Study) loadScenarios(settings []string) error {
 	if err != nil {
 		return err
 	}
+	// beside makes a new node of the given form and text, with the same place in the file, for the sake of errors.
 	kept := columns.beside(mapping, "")
 	for k, name := range columns.keys {
+		// The path is that of the key which the column sets. It is nil for the column of the scenarios' names.
 		path, _ := s.scenarioPath(name.text)
 		isSet := slices.ContainsFunc(settings, func(setting string) bool {
 			setKey, _, _ := strings.Cut(setting, "=")
@@ -43,6 +45,7 @@ func (s *Study) loadScenarios(settings []string) error {
 			if path == nil && value.form == scalar { // A name is a text, even if it is 007.
 				return value.textBeside(value.text)
 			}
+			// The document is stored as JSON, so each of the user's values gets its spelling in that.
 			return changeValues(value, path, respellAsJSON)
 		}))
 	}
@@ -92,6 +95,7 @@ func (s *Study) scenarioColumns(block *node) (*node, error) {
 	expectedKind := func(column string) datafile.Kind { return s.expect(column).kind }
 	records, err := datafile.ReadRecords(content, options, expectedKind)
 	if err != nil {
+		// The line 0 means that the error is about the file as a whole.
 		return nil, &Error{path, 0, inOwnKeys(err.Error())}
 	}
 	for _, note := range records.Notes {
@@ -119,6 +123,7 @@ func (s *Study) expect(column string) expectation {
 		return expectation{kind: datafile.TextKind}
 	case isVariableKey(path, "fixed"):
 		return expectOfVariable(s.root, path)
+	// The column sets one of simsweep's own keys, of which nothing is expected here.
 	case !inParameters(path):
 		return expectation{}
 	}
@@ -142,6 +147,7 @@ func (s *Study) expect(column string) expectation {
 func expectOfVariable(root *node, path []string) expectation {
 	choices := choicesAt(root, path)
 	switch {
+	// The path is decision.variables.NAME.fixed, and a variable with a size is a list.
 	case root.get("decision").get("variables").named(path[2]).get("size") != nil:
 		return expectation{kind: datafile.TextKind, hasLists: true}
 	case choices == nil:

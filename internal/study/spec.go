@@ -62,7 +62,8 @@ func (s *Spec) Sign() float64 {
 	return 1
 }
 
-// ValueIsOwn reports whether the objective is simply the number that the model returns as its result.
+// ValueIsOwn reports whether the objective is simply the number that the model returns as its result. A formula names
+// that number by ownValue.
 func (s *Spec) ValueIsOwn() bool { return s.Objective == "" || s.Objective == ownValue }
 
 // HasObjectiveOf reports whether two cells have the same formula, however it is spaced. It serves to notice a study
@@ -96,6 +97,7 @@ func (c *Cell) Spec() *Spec {
 		HasPoints:    tried.AreKept(&p.Cell),
 		Revisions:    p.Revisions(),
 	}
+	// InFormulas has the names that the cell's formulas use. They are listed in the model's order.
 	for _, name := range p.Problem.Model.OutputNames() {
 		if c.InFormulas[name] {
 			spec.Reads = append(spec.Reads, name)

@@ -81,6 +81,7 @@ func (d dialect) readSweep(root *node, sampled bool) (axes []axis, err error) {
 			return nil, err
 		}
 		cells *= len(a.values)
+		// With samples, only some of the combinations become cells, so their number has no limit.
 		if cells > maxCells && !sampled {
 			return nil, name.errorf("the sweep has more than the limit of %s; samples takes fewer",
 				text.Count(maxCells, "cell"))
@@ -108,6 +109,7 @@ func (d dialect) readAxis(a *axis, n *node, path string) error {
 			spell = spellingOf(n, numbers)
 		}
 		for _, v := range numbers {
+			// Each value gets the range's place in the file, so that an error about it points there.
 			a.values = append(a.values, n.beside(scalar, spell(v)))
 		}
 	case n.form == scalar || len(n.items) == 0:

@@ -54,6 +54,7 @@ func (f *decisionForm) readVariables(s key.Settings, model *part.Description) er
 			return key.Errorf("variables", "has %d values or more; the limit is %d", n, maxDimension)
 		}
 	}
+	// A model that has a start of its own thereby fixes the decision's dimension.
 	if d := len(model.Start); d > 0 && d != len(f.coordinates) {
 		return key.Errorf("variables", "has %s in all; this model's decision has %d",
 			text.Count(len(f.coordinates), "value"), d)
@@ -227,7 +228,8 @@ func valueOf(v *region.Variable, i int, s key.Settings, name string) (float64, e
 // usualStart returns the start of coordinate i when the study gives none. It is the first choice, or the model's own
 // start, or the middle of the bounds on the variable's scale.
 // With an infinite bound it is 0 if 0 is strictly within the bounds, and otherwise some way inside the finite bound.
-// It is then rounded down to a value that the variable may take.
+// It is then rounded down to a value that the variable may take. decision.go calls this function once the region is
+// known.
 func usualStart(r *region.Region, i int, model *part.Description) (start float64) {
 	lower, upper := r.Lower[i], r.Upper[i]
 	switch {

@@ -12,11 +12,12 @@ import (
 // scheduled by the most that any cell needs. It refuses a local study that could never fit on this machine.
 func (r *reading) addNeeds(c *study.Cell) error {
 	needs := simulatorOf(c).Needs()
+	// r.found is what the manifest will say of the simulator. Taking in another cell may give it too many names.
 	r.found.Needs = capacity.Max(r.found.Needs, needs)
 	if err := r.found.Needs.CheckSize(); err != nil {
 		return c.Errorf("model.needs", "%v", err)
 	}
-	// Validation does not know where the study will run.
+	// Validation does not know where the study will run. Thorough tells that the command is validate.
 	if r.submitter.Settings.Clustered() || r.Thorough {
 		return nil
 	}

@@ -40,6 +40,7 @@ func (sub *Submitter) Sign(ctx context.Context, d *plan.Draft, dir string) error
 	if err == nil {
 		// The stored study will be made as private as its sources, which include the files that are sent.
 		for file, digest := range d.Simulator.Files {
+			// The bundle holds the content of each file that is sent, under its digest.
 			if _, isSent := packed.Contents[digest]; isSent {
 				d.Sources = append(d.Sources, filepath.Join(dir, file))
 			}

@@ -57,6 +57,7 @@ func (sub *Submitter) Draft(ctx context.Context, request Request) (_ *plan.Draft
 	if err != nil {
 		return nil, nil, err
 	}
+	// A reading is the state of one draft while it is being made, and collects the warnings; see draft.go.
 	r := reading{Request: request, submitter: sub}
 	d, err := r.draft(ctx, s)
 	if err == nil {

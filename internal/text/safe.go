@@ -67,13 +67,15 @@ func Cell(s string) string {
 }
 
 // IsNumber reports whether s is a finite number in decimal notation. That excludes some texts that strconv accepts,
-// such as Inf, NaN and hexadecimal numbers.
+// such as Inf, NaN and hexadecimal numbers. It decides whether a user's text is taken for a number, in a study or in a
+// CSV file.
 func IsNumber(s string) bool {
 	_, err := strconv.ParseFloat(s, 64)
 	return err == nil && strings.Trim(s, "0123456789+-.eE") == "" && !strings.Contains(s, "_")
 }
 
-// Clip cuts s after at most n bytes, at the end of a whole character, and adds an ellipsis if anything was cut.
+// Clip cuts s after at most n bytes, at the end of a whole character, and adds an ellipsis if anything was cut. It
+// keeps a user's long text from swamping a message or a table.
 func Clip(s string, n int) string {
 	if len(s) <= n {
 		return s

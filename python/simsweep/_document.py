@@ -36,6 +36,7 @@ def model_blocks(keys: Mapping[str, Any]) -> list[Any]:
 
 def has_function(keys: Mapping[str, Any]) -> bool:
     """Whether a study's simulator is a function of this process."""
+    # Such a function is given as the object itself and not by its file, so it has to be sent.
     own = [block.get("python") for block in model_blocks(keys)]
     return any(map(callable, own + swept_values(keys, "model.python")))
 
@@ -56,6 +57,7 @@ def items_of(collection: Any) -> Iterable[Any]:
 def to_json(value: Any, indent: int | None = None) -> str:
     """JSON has no word for an infinity, but a number that is too large reads as one."""
     text = json.dumps(value, ensure_ascii=False, indent=indent)
+    # Python writes an infinity as this word, which the command's JSON does not have.
     if "Infinity" not in text:
         return text
     # The first alternative matches a whole string, so that the word is left alone within one.

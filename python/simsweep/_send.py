@@ -51,6 +51,8 @@ class Sender:
     imported: frozenset[str] = frozenset()  # the modules that have been imported for its sake
 
     def send(self) -> Sent:
+        # The reach is all the objects and modules that the function uses, as its bytecode shows
+        # them.
         reach = Reach(self.function, self.parameters)
         if reach.unimported - self.imported:
             return self.send_after_importing(reach.unimported)
@@ -60,6 +62,7 @@ class Sender:
         named = [file for file in named_files(reach) if not Path(file).is_absolute()]
         trial = Trial(function, self.runner, [*self.listed, *named])
         simulations = trial.run(self.calls, reach.caches)
+        # A use is a kind and a subject, such as an attribute that was read and its name.
         uses = {use for simulation in simulations for use in simulation.uses}
         reach.include(sorted(subject for use, subject in uses if use == _watch.ATTRIBUTE))
         if reach.unimported - self.imported:
@@ -69,6 +72,7 @@ class Sender:
         pickled = reach.pickled()
         # Files at full paths and the environment are not sent, but a change in them is a new study.
         reach.hash.update(ascii(needs.identity()).encode())
+        # This goes into the archive beside the pickle, for the process that loads the function.
         about = {
             "modules_to_run": reach.modules_to_run,
             "recursion_limit": sys.getrecursionlimit(), "variables": needs.required_variables(),
@@ -100,6 +104,7 @@ class Sender:
             return dataclasses.replace(self, imported=self.imported | set(modules)).send()
 
         try:
+            # The imports are made in a fork, so that the caller's own process stays as it was.
             sent: Sent = in_fork(step)
         except Unfinished:
             names = ", ".join(sorted(modules))

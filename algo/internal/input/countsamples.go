@@ -23,7 +23,7 @@ type countSample struct{ logged, generated [][]float64 }
 type countSamples []countSample
 
 // inWindows counts the arrivals of two series of gaps in windows of a length. It returns nil if the windows are few, or
-// mostly empty.
+// mostly empty. misfit.go uses it to compare the spreads of daily and hourly counts. Nil samples never show a misfit.
 func inWindows(logged, generated []float64, length float64) countSamples {
 	const fewestWindows, fewestArrivals = 5, 0.5
 	count := func(gaps []float64) [][]float64 {
@@ -76,6 +76,7 @@ func (samples countSamples) spreadMisfit(window string) string {
 	}
 	loggedSD, fittedSD := math.Sqrt(logged/counts), math.Sqrt(expected/counts)
 	// A difference must be large enough to matter, and then significant at misfitLevel, the level of all these tests.
+	// leastSpreadError is the smallest relative error in the standard deviation that matters.
 	if !(math.Abs(loggedSD-fittedSD) > max(leastSpreadError*loggedSD, leastArrivals)) {
 		return ""
 	}
@@ -129,7 +130,8 @@ func (samples countSamples) totals() countSamples {
 
 // biasedCount looks for a count whose mean in the log differs from its mean in the fit, both significantly and by more
 // than the fraction least. It returns the place in the window of the first such count, and its two means.
-// The counts share the significance level, by Bonferroni's correction.
+// The counts share the significance level, by Bonferroni's correction. misfit.go asks this of the days' totals and of
+// their hours, and words the finding itself.
 func (samples countSamples) biasedCount(least float64) (at int, logged, fitted float64, found bool) {
 	tests := 0
 	for _, sample := range samples {
@@ -142,6 +144,7 @@ func (samples countSamples) biasedCount(least float64) (at int, logged, fitted f
 			logged := stat.Mean(own, nil)
 			fitted, variance := stat.MeanVariance(generated, nil)
 			// The root of a Poisson count has a variance of a quarter, and is nearly normal even if the count is small.
+			// Counts that vary more than Poisson ones widen that variance in proportion.
 			dispersion := 1.0
 			if variance > fitted {
 				dispersion = variance / fitted
@@ -159,12 +162,14 @@ func (samples countSamples) biasedCount(least float64) (at int, logged, fitted f
 // shapeMisfit compares the distributions of the days' totals, by the test of Kolmogorov and Smirnov. It finds a log
 // of busy days and quiet ones, whose mean and spread a fit can match with days of a size that never occurs.
 func (samples countSamples) shapeMisfit() string {
+	// A smaller gap between the two distribution functions does not matter, however significant it is.
 	const leastDistance = 0.15
 	for _, sample := range samples {
 		logged, generated := sample.column(0)
 		slices.Sort(logged)
 		slices.Sort(generated)
 		size := 1 / (1/float64(len(logged)) + 1/float64(len(generated)))
+		// This is the test's asymptotic critical value, with the level shared among the samples.
 		critical := math.Sqrt(math.Log(2*float64(len(samples))/misfitLevel) / 2 / size)
 		if stat.KolmogorovSmirnov(logged, nil, generated, nil) > max(critical, leastDistance) {
 			return fmt.Sprintf("the quartiles of a day's arrivals are %s in the log, and %s in the fit",

@@ -37,7 +37,9 @@ type Family struct {
 	// deviation. Both are nil if the posterior has no closed form.
 	draw    func(s *random.Stream, t tally, theta []float64)
 	moments func(t tally, mean, sd []float64)
-	// These report data that is too poor to learn from, and may be nil. See examine.go.
+	// These report data that is too poor to learn from, and may be nil. See examine.go. Degenerate data leaves a
+	// parameter without an estimate, as equal values do a spread. With heavy tails, the posterior's extreme draws may
+	// dominate a result.
 	degenerate, heavyTailed func(t tally) bool
 }
 
@@ -61,7 +63,8 @@ func location(name string) part.Parameter {
 	return part.Parameter{Name: name, Lower: math.Inf(-1), Upper: math.Inf(1)}
 }
 
-// scale returns a positive parameter whose prior is proportional to 1/θ, which is flat in its logarithm.
+// scale returns a positive parameter whose prior is proportional to 1/θ, which is flat in its logarithm. A parameter's
+// prior is proportional to θ raised to its Power, between its Lower and Upper bounds.
 func scale(name string) part.Parameter {
 	return part.Parameter{Name: name, Upper: math.Inf(1), Power: -1}
 }

@@ -34,18 +34,21 @@ const tableHeader = 2
 // flexibleFormSize returns the length of a form with room for a table of so many entries, of width numbers each.
 func flexibleFormSize(entries, width int) int { return tableHeader + entries*(1+width) }
 
-// holdTable makes the form a table of so many entries, and returns the two lists for the caller to fill.
+// holdTable makes the form a table of so many entries, and returns the two lists for the caller to fill. A bootstrap
+// calls it to write each draw of θ.
 func (f flexibleForm) holdTable(entries, width int) (cumulative, values []float64) {
 	f[0], f[1] = tableMark, float64(entries)
 	return f.table(width)
 }
 
+// table returns the two lists of a form that holds a table. They share its memory.
 func (f flexibleForm) table(width int) (cumulative, values []float64) {
 	entries := int(f[1])
 	return f[tableHeader:][:entries], f[tableHeader+entries:][:entries*width]
 }
 
-// holdFamily makes the form a parametric family, and returns the family's parameters for the caller to fill.
+// holdFamily makes the form a parametric family, and returns the family's parameters for the caller to fill. A draw of
+// θ is written in this way where auto has chosen such a family.
 func (f flexibleForm) holdFamily(d *distribution) []float64 {
 	f[0] = float64(firstFamily + slices.Index(distributions, d))
 	return f.parameters(d)
@@ -53,7 +56,8 @@ func (f flexibleForm) holdFamily(d *distribution) []float64 {
 
 func (f flexibleForm) parameters(d *distribution) []float64 { return f[1:][:len(d.parameters)] }
 
-// distribution returns what the form holds. The result may share memory with the form.
+// distribution returns what the form holds. The result may share memory with the form. This is how a draw of θ is read
+// back, to give a simulator its input.
 func (f flexibleForm) distribution(width int) part.Distribution {
 	switch mark := int(f[0]); mark {
 	case noDataMark: // The trial may come before any live data. Any value will do to try a simulator.

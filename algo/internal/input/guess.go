@@ -93,7 +93,7 @@ func cdfOf(d part.Distribution, v float64) float64 {
 
 // imagined returns the observations that stand for a guess in the fit of a parametric family. They are evenly spaced
 // quantiles of the guess, moved to values that the family can have. There are as many as the prior sample size, or as
-// the family needs if that is more.
+// the family needs if that is more. plain.go fits these observations together with the real data.
 func imagined(g *part.Guess, family *distribution) (values []float64) {
 	guessed, count := guessedBy(g, family.name), max(int(math.Round(g.Worth)), family.least, len(family.parameters))
 	for k := range count {
@@ -112,6 +112,7 @@ func imagined(g *part.Guess, family *distribution) (values []float64) {
 	return values
 }
 
+// A guess needs no observations. Its table has room for l.entries strata of the data, besides those of the guess.
 func (l *guessLearner) least() int    { return 0 }
 func (l *guessLearner) formSize() int { return flexibleFormSize(l.entries+guessStrata, 1) }
 
@@ -125,19 +126,24 @@ func (l *guessLearner) at(_, form []float64) part.Distribution {
 	return flexibleForm(form).distribution(1)
 }
 
+// read takes back the summary that the embedded plainLearner has written: a sample whose values are 1 number wide.
 func (l *guessLearner) read(stats *numberReader) summary {
 	return &guessFit{learner: l, data: readSample(stats, 1)}
 }
 
+// examine describes the input for the user: it counts the rows that are used, makes a histogram of the data with the
+// guess laid over it, and warns if the two conflict.
 func (l *guessLearner) examine(e *examination, rows []float64) []part.Profile {
 	o := observe(&l.Input, rows)
 	e.accountFor(&o)
 	// The input has one column or none, so this is the column's name or "".
 	p := l.profileOf(strings.Join(l.Columns, ""), &o)
+	// No family is fitted or chosen, so the profile names none, and its histogram is made with an empty fit.
 	p.Family, p.Chosen = "", false
 	describe(&p, o.values, o.weights, &plainFit{})
 	describeGuess(&p, l.guessed, l.Guess)
 	e.checkGuess(l.Name, l.guessed, l.Guess, &o)
+	// Keep the column for the later checks of its order, and of its relation to other columns.
 	e.addSeries(&l.plainLearner, l.Name, o.rows, o.values)
 	return []part.Profile{p}
 }
@@ -230,6 +236,7 @@ const nodesPerStratum = 8
 
 func (f *guessFit) count() int { return wholeCount(f.data.plain.n) }
 
+// fit prepares for quick draws. It tabulates the guess's quantiles, and decides whether its values are rounded.
 func (f *guessFit) fit() fitted {
 	const fewestToBeWhole = 5
 	f.nodes = make([]float64, guessStrata*nodesPerStratum)
@@ -252,6 +259,8 @@ func (f *guessFit) quantile(stratum int, place float64) float64 {
 	return below[0] + fraction*(below[1]-below[0])
 }
 
+// set writes one draw from the posterior into θ: a random weight and one value for each stratum, as a sorted table with
+// its mean and standard deviation. If s is nil it writes the point estimate, with each stratum's middle.
 func (f *guessFit) set(s *random.Stream, shown, form []float64) {
 	entries := make([]entry, 0, guessStrata+len(f.data.strata))
 	for stratum := range guessStrata {
@@ -290,4 +299,5 @@ func (f *guessFit) certainMoments() (mean, sd float64) {
 	return t.Mean, t.SD()
 }
 
+// problem would warn of data that is too poor to learn from. With a guess to fall back on, none is.
 func (f *guessFit) problem(bool) string { return "" }

@@ -103,7 +103,8 @@ func (k *Kept) Hidden() int { return k.hidden }
 func (k *Kept) Samplers() (samplers []part.Sampler) {
 	for _, p := range k.inputs {
 		// Only a single table of numbers counts. Labels, groups and cycles are described by their details, and an
-		// unknown's form is no table.
+		// unknown's form is no table. Where an input may be a table, the regression for ranges describes a draw by its
+		// cumulative weights too.
 		mayBeTable := !hasDetails(p.input) && p.formSize() > 0 && p.input.Unknown == nil
 		samplers = append(samplers, part.Sampler{
 			Input: p.input, End: p.hi, MayBeTable: mayBeTable,
@@ -113,7 +114,8 @@ func (k *Kept) Samplers() (samplers []part.Sampler) {
 	return samplers
 }
 
-// Widths returns how many columns of a row each input has.
+// Widths returns how many columns of a row each input has. Package study needs them to match the columns that it reads
+// from files with their inputs.
 func (k *Kept) Widths() (widths []int) {
 	for _, p := range k.inputs {
 		widths = append(widths, p.width)
@@ -133,7 +135,7 @@ func (k *Kept) Sample(s *random.Stream, _, theta, row []float64) {
 	}
 }
 
-// Add implements [part.Inputs].
+// Add implements [part.Inputs]. It appends one observed row to the statistics.
 func (k *Kept) Add(stats, _, row []float64) []float64 {
 	if len(stats) == 0 {
 		stats = append(stats, rowsMark)
@@ -172,7 +174,8 @@ func (k *Kept) staleRows(data []float64) int {
 	return stale
 }
 
-// firstRowInWindow returns the first of an input's rows that its window needs, and whether the window is full.
+// firstRowInWindow returns the first of an input's rows that its window needs, and whether the window is full. The
+// window of a log counts the gaps between its arrivals, and so has a rule of its own.
 func firstRowInWindow(in *part.Input, rows []float64) (row int, isFull bool) {
 	if in.Gaps {
 		return firstArrivalInWindow(in, rows)
@@ -184,7 +187,8 @@ func firstRowInWindow(in *part.Input, rows []float64) (row int, isFull bool) {
 	return o.rows[0], true
 }
 
-// HasEnough implements [part.Counter].
+// HasEnough implements [part.Counter]. Blanks may leave an input with fewer observations than there are rows, so a run
+// asks before it forms its belief.
 func (k *Kept) HasEnough(stats []float64) bool {
 	if len(stats) == 0 {
 		return false
@@ -224,7 +228,8 @@ func (k *Kept) summaries(stats []float64) (summaries []summary) {
 	return summaries
 }
 
-// Condense implements [part.Keeper].
+// Condense implements [part.Keeper]. It replaces the rows by a summary of each input, whose size is bounded. No row can
+// be added after that. A run condenses a whole file, which keeps its checkpoints small.
 func (k *Kept) Condense(stats []float64) []float64 {
 	if keptStats(stats).areCondensed() {
 		return stats
@@ -236,7 +241,8 @@ func (k *Kept) Condense(stats []float64) []float64 {
 	return condensed
 }
 
-// Fit implements [part.Keeper].
+// Fit implements [part.Keeper]. A belief that uses the same statistics many times calls it, so that they are read only
+// once.
 func (k *Kept) Fit(stats []float64) part.Inputs { return k.fit(stats) }
 
 // fit fits the inputs to the statistics, or returns the cached fit if that was made from the same numbers.
@@ -255,7 +261,8 @@ func (k *Kept) fit(stats []float64) *fit {
 	return f
 }
 
-// LogLikelihood implements [part.Inputs], for parametric inputs.
+// LogLikelihood implements [part.Inputs], for parametric inputs. A fit has its own statistics, so this method and those
+// below pass it nil for them.
 func (k *Kept) LogLikelihood(stats, theta []float64) float64 {
 	return k.fit(stats).LogLikelihood(nil, theta)
 }
@@ -271,7 +278,8 @@ func (k *Kept) DrawPosterior(s *random.Stream, stats, theta []float64) {
 // Moments implements [part.Conjugate].
 func (k *Kept) Moments(stats, mean, sd []float64) { k.fit(stats).Moments(nil, mean, sd) }
 
-// Examine implements [part.Examiner].
+// Examine implements [part.Examiner]. It returns warnings of data that is too poor to learn from. With posterior they
+// include those about the posterior's tails, which do not matter to a point estimate.
 func (k *Kept) Examine(stats []float64, posterior bool) []string {
 	if !k.HasEnough(stats) {
 		return nil

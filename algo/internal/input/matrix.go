@@ -5,7 +5,8 @@ import "github.com/simsweep/simsweep/algo/vector"
 // This file has the operations on small d×d matrices that only [Multinormal] needs. A matrix is stored row after row,
 // as for [vector.Cholesky]. The functions run for every draw of θ, so they work in the caller's memory.
 
-// invertLower replaces a lower triangular matrix by its inverse.
+// invertLower replaces a lower triangular matrix by its inverse. It serves to find a precision matrix from a Cholesky
+// factor, and to draw a covariance from the posterior.
 func invertLower(l []float64, d int) {
 	for i := range d {
 		pivot := 1 / l[i*d+i]
@@ -20,7 +21,8 @@ func invertLower(l []float64, d int) {
 	}
 }
 
-// timesTranspose sets dst to a·bᵀ.
+// timesTranspose sets dst to a·bᵀ. A draw from the posterior uses it to form a root of the covariance, and then the
+// covariance itself.
 func timesTranspose(dst, a, b []float64, d int) {
 	for k := range dst {
 		dst[k] = vector.Dot(a[k/d*d:][:d], b[k%d*d:])

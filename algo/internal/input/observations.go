@@ -33,6 +33,7 @@ var unitOption = &option{
 	worksOnSums: true,
 }
 
+// windowOption makes an input learn only from its latest observations, which suits a system that has changed.
 var windowOption = &option{
 	keys: []key.Key{{Name: "window", Kind: key.Integer, Range: key.Between(1, 1e9),
 		Help: "Only the latest so many observations count."}},
@@ -78,6 +79,7 @@ func (l rowLayout) placeOf(o *option) int {
 
 // widthWithLabel returns the numbers in a row of an input, which ends in its label if the input has by. The label is no
 // companion of the layout, because the learner of the groups takes it off before any other sees the row.
+// relativeweights.go needs this width, since it reads rows that still have their labels.
 func (l rowLayout) widthWithLabel(in *part.Input) int {
 	if in.By != "" {
 		return l.width + 1
@@ -85,7 +87,8 @@ func (l rowLayout) widthWithLabel(in *part.Input) int {
 	return l.width
 }
 
-// companionsOf returns the columns that follow an input's own, in the order of its [rowLayout].
+// companionsOf returns the columns that follow an input's own, in the order of its [rowLayout]. A learner lists them
+// with its own columns, so that they are read from the file too.
 func companionsOf(in *part.Input) (columns []part.Column) {
 	for _, o := range layoutOf(in).companions {
 		columns = append(columns, o.companion(in))
@@ -122,7 +125,8 @@ func wholeCount(total float64) int {
 // observe returns an input's observations within its window. The rows have only its columns.
 func observe(in *part.Input, rows []float64) (o observations) {
 	o = observeValues(in, rows)
-	// Shares and a survey's weights do not say how many observations there were; see relativeweights.go.
+	// Shares and a survey's weights do not say how many observations there were; see relativeweights.go. Such weights
+	// are scaled to add up to their effective sample size.
 	if areRelative(in.Weights, o.weights) {
 		scaleToEffectiveSize(o.weights)
 	}
@@ -172,7 +176,8 @@ func (o *observations) keepLatest(window float64, width int) {
 	}
 }
 
-// accountFor says what became of the rows that some observations were taken from.
+// accountFor says what became of the rows that some observations were taken from. A learner calls it when it examines
+// its data, so that the user can be told how many rows were used and why the others were not.
 func (e *examination) accountFor(o *observations) {
 	e.use(len(o.rows))
 	e.leaveOut(o.blanks, part.AsBlank)

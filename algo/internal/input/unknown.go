@@ -44,6 +44,7 @@ func (l *unknownLearner) columns() []part.Column {
 	switch {
 	case l.Weights == "":
 		return columns
+	// A name such as .log_weight says that the weights are logarithms, which may be negative.
 	case part.HoldsLogWeights(l.Weights):
 		return append(columns, part.Column{Name: l.Weights})
 	}
@@ -53,6 +54,7 @@ func (l *unknownLearner) columns() []part.Column {
 func (l *unknownLearner) parameters() []part.Parameter { return []part.Parameter{location(l.Name)} }
 func (l *unknownLearner) formSize() int                { return 1 }
 
+// least returns the fewest rows that the unknown needs. A stated range needs none.
 func (l *unknownLearner) least() int {
 	if l.Unknown.HasRange() {
 		return 0
@@ -73,6 +75,7 @@ func (l *unknownLearner) draws(rows []float64) observations {
 	}
 	isLog := part.HoldsLogWeights(l.Weights)
 	largest := math.Inf(-1)
+	// Each row is [value, weight], so the weights are column 1 of 2.
 	for _, weight := range columnOf(rows, 1, 2) {
 		if weight > largest { // This is false for a blank, which is NaN.
 			largest = weight
@@ -113,6 +116,8 @@ func (l *unknownLearner) read(stats *numberReader) summary {
 	return &unknownFit{learner: l, draws: stats.list()}
 }
 
+// examine describes the unknown for the user, with a histogram of its draws. No family is fitted to those, so the
+// histogram is made with an empty fit.
 func (l *unknownLearner) examine(e *examination, rows []float64) []part.Profile {
 	p := part.Profile{Input: l.Name, Needed: l.least(), Summary: "an unknown, drawn from these"}
 	if u := l.Unknown; u.HasRange() {
@@ -155,6 +160,7 @@ func (f *unknownFit) count() int          { return len(f.draws) }
 func (f *unknownFit) fit() fitted         { return f }
 func (f *unknownFit) problem(bool) string { return "" }
 
+// set writes one draw of the unknown into θ. A nil stream asks for the point estimate, which is taken halfway along.
 func (f *unknownFit) set(s *random.Stream, shown, form []float64) {
 	fraction := 0.5
 	if s != nil {
@@ -174,7 +180,8 @@ func (f *unknownFit) setAt(fraction float64, shown []float64, form unknownForm) 
 }
 
 // leaderOf returns the first unknown that comes from the same file as input i, which must take the same row as that
-// leader. It returns nil if input i is itself the first, or is not an unknown from a file.
+// leader. It returns nil if input i is itself the first, or is not an unknown from a file. A draw of θ copies the
+// leader's fraction, and so keeps any dependence among the file's columns.
 func (k *Kept) leaderOf(i int) *placed {
 	isFromFile := func(in *part.Input) bool { return in.Unknown != nil && !in.Unknown.HasRange() }
 	own := &k.inputs[i].input

@@ -41,6 +41,8 @@ const askPatience = 5 * time.Second
 // and the caller goes by the lease.
 func (c *Controller) askTemporal(ctx context.Context, s *record.Study, lease record.Lease) (Verdict, error) {
 	verdict, err := c.judgeWorkflow(ctx, s, lease)
+	// HasLapsed tells that the runner has been silent for so long that it is taken for dead. The 0 allows it no extra
+	// time.
 	if err == nil || ctx.Err() != nil || lease.Obstacle != "" || s.HasLapsed(ctx, lease, 0) {
 		return verdict, err
 	}
@@ -61,6 +63,7 @@ func (c *Controller) judgeWorkflow(ctx context.Context, s *record.Study, lease r
 		return Verdict{}, err
 	}
 	id := workflowOf(s, lease)
+	// An empty run ID means the workflow's latest run.
 	described, err := cluster.DescribeWorkflow(ctx, id, "")
 	if _, missing := errors.AsType[*serviceerror.NotFound](err); missing {
 		return Verdict{State: record.Interrupted, Message: "Temporal has no record of its workflow"}, nil
@@ -78,6 +81,7 @@ func (c *Controller) judgeWorkflow(ctx context.Context, s *record.Study, lease r
 	// The workflow has closed. It may have recorded its end, or been replaced, since the caller read the lease. Then
 	// nothing is wrong, and the caller's next look will show the new state.
 	now, err := s.Lease(ctx)
+	// Each claim has a random token of its own, so another token means another claim.
 	if err != nil || now.Token != lease.Token || now.End != nil {
 		return Verdict{State: record.Running}, err
 	}
@@ -95,6 +99,8 @@ func (c *Controller) judgeWorkers(
 	ctx context.Context, s *record.Study, lease record.Lease, work workflows.Activity,
 ) (Verdict, error) {
 	// If Temporal refuses polls, the workers may seem to be absent when they are not. So that cause is ruled out first.
+	// Attended tells that a control worker is running the study's Attend activity. Queued is when the oldest activity
+	// that no worker has taken was scheduled, or zero if none waits.
 	if (!work.Attended || !work.Queued.IsZero()) && c.RefusesPolls(ctx, c.temporal) {
 		return Verdict{State: record.Running, Message: services.ErrTooManyPolls.Error()}, nil
 	}
@@ -109,6 +115,7 @@ func (c *Controller) judgeWorkers(
 	var census services.Census
 	if !work.Computing {
 		var err error
+		// Count the slots that could run a simulation with this study's needs.
 		census, err = c.ClassCensus(ctx, c.temporal, lease.Queue, s.Needs())
 		if err != nil || census.Slots == 0 {
 			return Verdict{State: record.Waiting, Message: noWorkerFor(lease.Queue, s.Needs(), census)}, err
@@ -122,6 +129,7 @@ func (c *Controller) judgeWorkers(
 	// On a shared fleet it is usual to wait for a few slices. A longer wait is explained to the user.
 	const usualWaitSlices = 4
 	isQueued := !work.Computing && !work.Queued.IsZero()
+	// The wait is measured on Temporal's clock, since Queued is from that clock too.
 	if isQueued && c.Now(ctx, c.temporal).Sub(work.Queued) > usualWaitSlices*s.Execution.Slice {
 		class := s.Needs().Class()
 		demands, _ := workflows.Demands(ctx, c.temporal, lease.Queue, class) // If this fails, no study is named.
@@ -136,6 +144,7 @@ func (c *Controller) judgeWorkers(
 
 // noWorkerFor says that none of a fleet's compute workers could ever run a simulation with the given needs.
 func noWorkerFor(fleet string, needs capacity.Amounts, census services.Census) string {
+	// The empty class is that of one core and nothing else, which any worker can give.
 	if needs.Class() == "" {
 		return "no worker is polling " + schedule.ComputeQueue(fleet)
 	}
@@ -177,6 +186,7 @@ func waitingFor(study string, slots int, demands []schedule.Demand) string {
 // stopWorkflow cancels the workflow of a claim that has been cancelled or replaced in the store. This only saves time,
 // since the workflow also stops when it next looks at the store. Errors are therefore ignored.
 func (c *Controller) stopWorkflow(ctx context.Context, s *record.Study, lease record.Lease) {
+	// A local run has no queue and no workflow, and a command without Temporal's address cannot reach one.
 	if lease.Queue == "" || lease.End != nil || !c.Clustered() {
 		return
 	}

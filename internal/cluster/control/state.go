@@ -29,7 +29,8 @@ func gone(c record.Claim) bool {
 }
 
 // submitting reports whether the command that made a claim is still storing the study. Such a claim is recent, has had
-// neither a heartbeat nor an end, and its process has not gone.
+// neither a heartbeat nor an end, and its process has not gone. LeastPatience is the shortest silence after which any
+// runner is taken for dead.
 func submitting(f record.Folder, s record.Lease) bool {
 	return s.Number > 0 && s.End == nil && s.Beat.IsZero() && f.Silence(s) < record.LeastPatience && !gone(s.Claim)
 }
@@ -41,12 +42,14 @@ func (c *Controller) judge(ctx context.Context, s *record.Study, lease record.Le
 	switch {
 	case lease.End != nil:
 		return Verdict{State: lease.End.State, Message: lease.End.Message}
+	// Every claim has a random token, so without one there is no claim that could be read.
 	case lease.Token == "" && lease.Damage != nil: // The claim cannot be read.
 		return Verdict{State: record.Interrupted}
 	case lease.Token == "":
 		return Verdict{State: record.Interrupted, Message: "nothing has claimed it"}
 	case submitting(s.Folder, lease):
 		return Verdict{State: record.Running}
+	// A claim without a task queue is that of a run on one machine.
 	case lease.Queue == "" && gone(lease.Claim):
 		return Verdict{
 			State: record.Interrupted, Message: fmt.Sprintf("its process, %d on %s, has ended", lease.PID, lease.Host),
@@ -56,6 +59,8 @@ func (c *Controller) judge(ctx context.Context, s *record.Study, lease record.Le
 		if err == nil {
 			return v
 		}
+		// HasLapsed tells that the runner has been silent for so long that it is taken for dead. The 0 allows it no
+		// extra time.
 		if s.HasLapsed(ctx, lease, 0) {
 			return Verdict{State: record.Waiting, Message: "Temporal does not answer: " + err.Error(), unattended: true}
 		}

@@ -24,7 +24,8 @@ type metrics struct {
 	sdk      sync.Map // sdk has a prometheus.Collector for each name and set of tags that the SDK has used.
 }
 
-// newMetrics registers the worker's own metrics, which are read from the meter whenever Prometheus asks.
+// newMetrics registers the worker's own metrics, which are read from the meter whenever Prometheus asks. The meter is
+// the set of counters that the engine raises as it works.
 func newMetrics(meter *schedule.Meter, slots int) *metrics {
 	m := &metrics{registry: prometheus.NewRegistry()}
 	gauge := func(name, help string, value func() float64) prometheus.Collector {
@@ -36,6 +37,7 @@ func newMetrics(meter *schedule.Meter, slots int) *metrics {
 		return prometheus.NewCounterFunc(prometheus.CounterOpts{Name: "simsweep_" + name, Help: help}, value)
 	}
 	m.registry.MustRegister(
+		// m is itself the collector of the SDK's metrics.
 		m, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}),
 		gauge("slots", "The worker's slots.", func() float64 { return float64(slots) }),
 		gauge("slots_busy", "Slots that are computing.", func() float64 { return float64(meter.Busy.Load()) }),

@@ -62,6 +62,8 @@ func (d *deadlines) intercept(
 	// Any other error came from Temporal itself, and so counts as an answer.
 	answered := code != codes.DeadlineExceeded && code != codes.Unavailable
 	if silence := d.note(began, answered); silence >= worthReporting {
+		// The report goes to the reporter that the context carries, if it has one. The engine's stores it as the
+		// study's obstacle.
 		stall.Report(ctx, &stall.Error{Service: d.service, Request: "do " + name, Silence: silence})
 	}
 	if code != codes.DeadlineExceeded {

@@ -53,6 +53,8 @@ func (c Checker) Check(ctx context.Context) (err error) {
 		return err
 	}
 	group, ctx := errgroup.WithContext(ctx)
+	// The holdings are all that the stored study has computed. A blank is a simulation that gave no result, and under
+	// on_failure: missing did not fail its run.
 	holdings, err := c.Stored.Holdings(ctx)
 	if err != nil {
 		return err
@@ -66,6 +68,7 @@ func (c Checker) Check(ctx context.Context) (err error) {
 		indices[cell.ID] = i
 	}
 	slots := max(min(c.Slots, len(fix.Cells)), 1)
+	// The cells share the patience equally, and several of them are checked at once.
 	timeForEach := patience * time.Duration(slots) / time.Duration(max(len(fix.Cells), 1))
 	group.SetLimit(slots)
 	var checks []*cellCheck
@@ -124,6 +127,7 @@ type cellCheck struct {
 
 // run fills in the cell's verdict. The holdings are all that the stored study has computed, run by run.
 func (c *cellCheck) run(ctx context.Context, holdings *record.Holdings) error {
+	// The sample counts the cell's stored runs, and keeps some from which the repetitions are chosen.
 	s := newSample(c.Stored, c.old)
 	if err := holdings.Each(c.old, func(held record.Holding) error { return s.add(ctx, held) }); err != nil {
 		return err
@@ -153,8 +157,10 @@ func (c *cellCheck) compare(ctx context.Context, s *sample) error {
 	switch {
 	case cell.HidesFailures && s.hasBlankRun: // An earlier release stored no mark of such a failure.
 		c.verdict.Outcome = record.HadBlank
+	// The fixed simulator has other outputs, which the stored runs lack.
 	case comparer.hasNewColumns():
 		c.verdict.Outcome = record.Reshaped
+	// Nothing could be done again within a tenth of the cell's work.
 	case len(repetitions) == 0:
 		c.verdict.Outcome = record.Unchecked
 	default:
@@ -185,6 +191,7 @@ func (c *cellCheck) repeatAll(ctx context.Context, cell Cell, comparer comparer,
 
 // noteChange gives the verdict on a cell in which a repetition has not given the stored result.
 func (c *cellCheck) noteChange(finding string) {
+	// NeverRepeats tells that the simulator gives different results even for one seed.
 	if simulator := c.Next.Simulator; simulator != nil && simulator.NeverRepeats && !c.nowFails {
 		c.verdict.Outcome = record.Unsteady // The fix may well be blameless.
 		return
@@ -198,6 +205,7 @@ func (c *cellCheck) noteChange(finding string) {
 func (c *cellCheck) repeat(ctx context.Context, cell Cell, comparer comparer, r repetition) (finding string, _ error) {
 	what := fmt.Sprintf("replication %d", r.replication)
 	var change string
+	// A repetition is either a whole run or one of the specimens that a run has kept.
 	if r.specimen == nil {
 		now, err := cell.Replay(ctx, r.replication)
 		if err != nil {

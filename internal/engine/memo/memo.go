@@ -2,7 +2,8 @@
 //
 // It differs from the usual caching libraries in two ways that the engine needs. The newest value is always kept, even
 // if it is larger than the whole cache, so that a large table of data is not read again for every block. And a failure
-// is not shared with those who were waiting, because it may only mean that the first caller's study was cancelled.
+// is not shared with those who were waiting, because it may only mean that the first caller's study was cancelled. The
+// engine keeps its open studies, its built cells and its tables of data in such caches.
 package memo
 
 import (
@@ -36,6 +37,7 @@ func Get[T any](ctx context.Context, c *Cache, name string, size, room int, comp
 	for {
 		e, isNew := c.enter(name, size, room)
 		if isNew {
+			// This is deferred so that those who wait are woken even if compute panics.
 			defer c.settle(e)
 			value, err = compute()
 			e.value, e.ok = value, err == nil

@@ -36,7 +36,8 @@ const mostGaps = 7
 func linearTicks(lo, hi float64) []plot.Tick { return roundTicks(lo, hi, mostGaps) }
 
 // roundTicks returns evenly spaced ticks between lo and hi. Their step is the smallest of 1, 2 or 5 times a power of
-// ten that divides the range into at most the given number of gaps.
+// ten that divides the range into at most the given number of gaps. A plot with long labels beside it has less room,
+// and asks for fewer gaps.
 func roundTicks(lo, hi, gaps float64) (ticks []plot.Tick) {
 	unit := math.Pow(10, math.Floor(math.Log10((hi-lo)/gaps)))
 	multiples := []float64{1, 2, 5, 10}

@@ -60,7 +60,8 @@ var (
 // palette is the order in which the curves or dots of one plot take their colours.
 var palette = []color.NRGBA{blue, vermilion, green, purple, orange, skyBlue, black, grey}
 
-// faint returns a colour with the given opacity, out of 255.
+// faint returns a colour with the given opacity, out of 255. Bands and fills use it, so that what lies beneath them
+// shows through.
 func faint(c color.NRGBA, alpha uint8) color.NRGBA { return color.NRGBA{c.R, c.G, c.B, alpha} }
 
 func sans(size vg.Length) font.Font {
@@ -86,6 +87,7 @@ func (r *Report) newFigure(name, title, caption, x, y string) *figure {
 	grid := plotter.NewGrid()
 	grid.Horizontal.Color = color.Gray{Y: 228}
 	grid.Vertical.Color = color.Gray{Y: 228}
+	// The readings draw nothing. They are added as a plotter so that they learn where each point falls in the image.
 	f.Add(grid, &f.readings)
 	r.figures = append(r.figures, f)
 	return f

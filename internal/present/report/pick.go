@@ -18,7 +18,8 @@ const (
 )
 
 // pickCells returns at most the given number of cells, spread evenly over the study and with the best cell among them.
-// If that leaves some out, note is a sentence for the caption that says so.
+// If that leaves some out, note is a sentence for the caption that says so. It serves the plots that give each cell a
+// curve, a box or a dot of its own.
 func (r *Report) pickCells(most int) (cells []int, note string) {
 	// With no limit, Shown lists every cell in order.
 	all := r.summary.Shown(math.MaxInt)
@@ -48,6 +49,7 @@ func (r *Report) plottedDecision() []string {
 // plottedOutputs returns the first few outputs that are single numbers. The outputs that the study names come first,
 // and there is room for more than mostOutputs of them: for all under its show key, or up to twice the usual number.
 func (r *Report) plottedOutputs() []string {
+	// Numbers lists the notable outputs that are no series.
 	outputs := r.summary.Numbers()
 	// Leading counts the outputs that the study names, under show or in a formula.
 	named := min(r.summary.Leading, 2*mostOutputs)
@@ -67,6 +69,8 @@ func (r *Report) plottedOutcomes() []string {
 	outputs := slices.DeleteFunc(slices.Clone(r.plottedOutputs()), func(output string) bool {
 		return output == objective
 	})
+	// Final names the final table's columns, so a study that lacks this one has no objective to plot. The column is
+	// kept all the same if there is nothing else, so that the list is not empty.
 	if !slices.Contains(s.Final, objective) && (len(outputs) > 0 || r.summary.Series != nil) {
 		return outputs
 	}
@@ -84,7 +88,8 @@ func (r *Report) unplotted() string {
 	return note + shownOf(mostKeys, len(r.numericKeys()), "swept keys with numbers")
 }
 
-// numericKeys returns the indexes of the swept keys whose values are numbers.
+// numericKeys returns the indexes of the swept keys whose values are numbers. Only those can be the horizontal axis of
+// a plot.
 func (r *Report) numericKeys() (keys []int) {
 	for k, field := range r.status.Study.LabelFields()[1:] { // The first field is the cell's number.
 		if field.Number != nil {

@@ -37,6 +37,7 @@ func (r *Report) tabulateInfluences() influenceTable {
 		rows = append(rows, influenceRow{Key: r.summary.Key(k)})
 	}
 	rest := influenceRow{Key: "unexplained"}
+	// An influence says how much each swept key matters to one result.
 	for _, influence := range r.summary.Influences {
 		results = append(results, influence.Column)
 		for k := range rows {
@@ -53,7 +54,8 @@ func (r *Report) addScatters() {
 	const mostDots = 2000
 	s := r.status.Study
 	fields := s.LabelFields()[1:] // These are the swept keys. The first field is the cell's number.
-	// The start of the sample fills the space evenly too, so a large study is shown by its first cells.
+	// The start of the sample fills the space evenly too, so a large study is shown by its first cells. With no limit,
+	// Shown lists every cell in order.
 	cells := r.summary.Shown(math.MaxInt)[:min(len(s.Cells), mostDots)]
 	caption := "A dot is the mean of a cell. The spread around the trend is the other keys' doing, and noise."
 	caption += shownOf(len(cells), len(s.Cells), "cells")
@@ -72,11 +74,13 @@ func (r *Report) addScatters() {
 				x, e := fields[k].Number(&record.Rows{Cell: i}, 0), r.summary.Mean(i, influence.Column)
 				if drawable(x) && drawable(e.Mean) {
 					dots.XYs = append(dots.XYs, plotter.XY{X: x, Y: e.Mean})
+					// This is the dot's tooltip.
 					f.readings.add(x, e.Mean, "cell %d, %s %.6g: %s", i+1, axis, x, summary.PlusMinus(e))
 				}
 			}
 			f.noteOmitted(len(cells)-len(dots.XYs), "cell", "with no result")
 			f.Add(dots)
+			// Draw any limits on the result as lines. False makes them horizontal, and keeps each axis off a log scale.
 			r.addLimits(f, influence.Column, cells, false)
 			adjustAxis(&f.X, false)
 			adjustAxis(&f.Y, false)

@@ -67,7 +67,8 @@ func (s *Summary) Shown(most int) []int {
 	return Spread(s.CellsThat(func(*analysis.Cell) bool { return true }), most)
 }
 
-// Spread returns at most so many items, evenly spaced from the first to the last.
+// Spread returns at most so many items, evenly spaced from the first to the last. The report thins out its cells and
+// dots with it too.
 func Spread[T any](items []T, most int) []T {
 	if len(items) <= most {
 		return items
@@ -116,6 +117,7 @@ func (s *Summary) Columns(cells []int) []Column {
 	return t.all
 }
 
+// addLabels adds the columns that say which cell a row is about: its number, and its value of each swept key.
 func (t *table) addLabels() {
 	t.add("cell", true, essential, func(i int) string { return strconv.Itoa(i + 1) })
 	for k := range t.Study.Keys {
@@ -145,6 +147,7 @@ func (t *table) addDecision() {
 			priority = variableWorth - k
 		}
 		v := t.Study.Variables.Find(column)
+		// The column counts as numeric unless the variable is a list.
 		t.add(column, v == nil || v.Size == 0, priority, func(i int) string { return t.decisionText(i, column) })
 	}
 }
@@ -184,7 +187,8 @@ func (s *Summary) tabled() []string {
 	return s.Outputs[:min(len(s.Outputs), max(mostOutputs, len(s.Study.Show)))]
 }
 
-// untabled lists the outputs and the columns of the decision that the table leaves out.
+// untabled lists the outputs and the columns of the decision that the table leaves out. The terminal and the report
+// name them under the table, so that the reader knows there is more.
 func (s *Summary) untabled() []string {
 	var decision []string
 	if parts := s.decisionParts(); !s.Study.EveryKind(part.Kind.IsOneSimulation) && len(parts) > mostCoordinates {
@@ -220,6 +224,7 @@ func (t *table) addShape(series string, priority int) {
 
 // addTradeoff adds the two formulas of the study's trade-off, unless the table already has them.
 func (t *table) addTradeoff() {
+	// The Pareto front is nil if there is no trade-off to show.
 	if t.Front == nil {
 		return
 	}
@@ -244,6 +249,7 @@ func (t *table) addScores() {
 			t.addMean(score.name, score.priority)
 		}
 	}
+	// These are the risks other than the mean that any cell has. Every cell's decision is scored on each of them.
 	for k, risk := range t.Risks {
 		t.add(RiskColumn(risk), true, riskWorth, func(i int) string { return PlusMinus(t.Cells[i].Risks[k]) })
 	}
@@ -252,6 +258,7 @@ func (t *table) addScores() {
 // addComparisons adds the columns that compare the cells or give chances. Most apply only to some studies, and add
 // leaves out those that are empty.
 func (t *table) addComparisons() {
+	// A trade is what a cell's caution, in minimising a risk, costs and what it buys.
 	t.add("caution costs", true, tradeWorth, func(i int) string { return PlusMinus(t.Cells[i].Trade.Cost) })
 	t.add("and gains", true, tradeWorth-1, func(i int) string { return PlusMinus(t.Cells[i].Trade.Gain) })
 	// These two columns are 1 if a run's interval held the exact value, and if the run passed its test against
@@ -262,6 +269,8 @@ func (t *table) addComparisons() {
 	if t.Study.Has("beats_threshold") {
 		t.add("beats", true, thresholdWorth, func(i int) string { return Proportion(t.Mean(i, "beats_threshold")) })
 	}
+	// Versus is the paired difference from the best cell. The chances are those of keeping the limits and of being the
+	// best, given the data. An efficient cell is on the Pareto front.
 	t.add("versus best", true, versusWorth, func(i int) string { return PlusMinus(t.Cells[i].Versus) })
 	t.add("chance kept", true, chanceWorth-1, func(i int) string { return percent(t.Cells[i].ChanceKept) })
 	t.add("chance best", true, chanceWorth, func(i int) string { return percent(t.Cells[i].ChanceBest) })
@@ -346,7 +355,7 @@ func (s *Summary) recommendedText(cell int, column string) string {
 	return strconv.FormatFloat(v, 'g', 5, 64)
 }
 
-// Legend explains the numbers of the table.
+// Legend explains the numbers of the table. It is the first of the notes under that table.
 func (s *Summary) Legend() string {
 	legend := s.intervalLegend()
 	if s.Study.HasRanges() {

@@ -46,6 +46,7 @@ func (s *Summary) fixLines() []string {
 			continue
 		}
 		why := reason.why
+		// A finding says how a repeated result differed. That of the first such cell serves as an example.
 		switch finding := text.Printable(s.verdictOn(own[0]).Finding); {
 		case finding != "" && len(own) > 1:
 			why += fmt.Sprintf(": in cell %d, %s", own[0]+1, finding)
@@ -55,6 +56,7 @@ func (s *Summary) fixLines() []string {
 		sentences = append(sentences,
 			fmt.Sprintf("%s %s computed anew, since %s.", capitalised(cellList(own)), wasOrWere(len(own)), why))
 	}
+	// Earlier is the dated name under which the store keeps that study.
 	sentences = append(sentences, "The study from before the fix was kept as "+text.Printable(fix.Earlier)+".")
 	return []string{strings.Join(sentences, " "), s.keptLine(cells[record.Kept])}
 }
@@ -86,6 +88,7 @@ func (s *Summary) keptLine(cells []int) string {
 	repeated := joinGiven(" and ",
 		countIfAny(total.RepeatedRuns, "whole run"), countIfAny(total.RepeatedSimulations, "single simulation"))
 	agreement := "the same results"
+	// The check ran on a processor that rounds otherwise than the study's, so it could not ask for equal bits.
 	if s.Study.Fix.IsApproximate {
 		agreement += " to within rounding"
 	}

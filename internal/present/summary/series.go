@@ -14,13 +14,16 @@ import (
 // This file words the results that are lists: outputs that are series, and list variables of the decision.
 
 // seriesWords says what matters most about a cell's series. If some items have limits, that is the tightest item.
-// Otherwise it is the peak of the mean. The words are "" if the series has no result.
+// Otherwise it is the peak of the mean. The words are "" if the series has no result. The words go into the answer,
+// which is
+// the summary's first sentences.
 func (w *answerWriter) seriesWords(cell int, name string) string {
 	// The tightest limit is the one with the largest mean excess: it is the nearest to being broken, or
 	// the most broken.
 	tightest, most, limited := -1, math.Inf(-1), 0
 	limits := w.Study.Cells[cell].Limits
 	for k, limit := range limits {
+		// Only a limit on one item of this series counts, and only if that item has a column to quote.
 		if limit.Series != name || limit.Output == "" {
 			continue
 		}
@@ -31,6 +34,7 @@ func (w *answerWriter) seriesWords(cell int, name string) string {
 	}
 	if tightest >= 0 {
 		limit := limits[tightest]
+		// These words give the item's mean with its range or its interval, and its limit.
 		amount := w.amountWords(cell, limit.Output, w.Cells[cell].LimitsOn(limit.Output))
 		words := fmt.Sprintf("%s[%d] %s", name, limit.Item, amount)
 		if limited > 1 {

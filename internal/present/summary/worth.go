@@ -19,6 +19,7 @@ import (
 // worthSentences say what would change the decision, and what more data is worth.
 func (s *Summary) worthSentences() []string {
 	switch w := s.Worth; {
+	// The study is of a kind that may have a worth, and has a best cell, but no worth could be estimated.
 	case w == nil && s.MayHaveSweepWorth() && s.Ranking.Best >= 0:
 		return []string{
 			"What more data is worth is unknown: that takes more runs, of cells that share their data and belief.",
@@ -36,6 +37,7 @@ func (s *Summary) worthSentences() []string {
 	case w.LimitBinds:
 		limit := text.Printable(w.BindingLimit.Limit.Text)
 		return []string{fmt.Sprintf("The choice hangs on whether %s really holds.", limit)}
+	// Data is the expected value of perfect information: the mean gain from choosing with θ known.
 	case math.IsNaN(w.Data):
 		return append(s.tippingSentence(),
 			"The simulations are too few to tell what more data is worth; raise "+s.effortKey()+".")
@@ -76,6 +78,7 @@ func (s *Summary) gainSentence() string {
 	w := s.Worth
 	sentence := fmt.Sprintf("Knowing the inputs exactly would improve %s by %s on average",
 		s.Name("value"), rounded(w.Data, 2))
+	// w.Inputs has the gain from doubling each input's data. The amounts are given to two significant digits.
 	inputs := slices.DeleteFunc(s.InputsWithWorth(), func(input string) bool { return w.Inputs[input] == 0 })
 	slices.SortStableFunc(inputs, func(one, other string) int { return cmp.Compare(w.Inputs[other], w.Inputs[one]) })
 	var gains []string
@@ -102,7 +105,8 @@ func (s *Summary) tippingSentence() []string {
 		return nil
 	}
 	// Write three significant digits, or more if the coordinate's plausible values are too close for
-	// three to tell apart.
+	// three to tell apart. Points has some of those values in order, and a magnitude is the power of ten of a number's
+	// first digit.
 	spread := t.Points[len(t.Points)-1] - t.Points[0]
 	write := func(v float64) string {
 		if v == 0 || spread == 0 {
@@ -117,6 +121,7 @@ func (s *Summary) tippingSentence() []string {
 	if !math.IsNaN(t.Above) {
 		sides = append(sides, "over "+write(t.Above))
 	}
+	// The choice is named by its cell's swept settings and by its decision, as far as it has either.
 	best := cmp.Or(joinGiven(", with ", s.settingWords(s.Answer.Cell), s.decisionWords(s.Answer.Cell)), "it")
 	stays := "stays best"
 	if s.Worth.Decisions != nil {
@@ -130,6 +135,7 @@ func (s *Summary) tippingSentence() []string {
 // It returns "" for any other decision.
 func (s *Summary) neighbourWords() string {
 	var values []float64
+	// The first of the decisions is the search's own, and the rest are its neighbours.
 	for _, x := range s.Worth.Decisions[1:] {
 		values = append(values, x...)
 	}
@@ -167,7 +173,7 @@ func (s *Summary) ContenderName(k int) string {
 }
 
 // RegressorName returns a coordinate of θ in words. An input's coordinate such as "service mean" becomes
-// "the mean of service".
+// "the mean of service". The tipping point's sentence and its plot both name the coordinate so.
 func RegressorName(r posterior.Regressor) string {
 	at := strings.LastIndex(r.Name, " ")
 	if r.Input == "" || at < 0 {

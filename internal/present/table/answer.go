@@ -44,7 +44,7 @@ type amount struct {
 	RangeHigh *float64    `json:"range_high"`
 }
 
-// AnswerOf returns a summary's answer.
+// AnswerOf returns a summary's answer. The commands print it as JSON, for programs such as the Python package.
 func AnswerOf(s *summary.Summary) Answer {
 	a := Answer{
 		Name: s.Study.Name, Finished: s.Finished, Answer: s.AnswerText(), Conclusion: s.Conclusion(),
@@ -78,6 +78,8 @@ func AnswerOf(s *summary.Summary) Answer {
 	a.Results = map[string]amount{}
 	// The headline is the column that best tells how good the cell's decision is.
 	for _, column := range append([]string{s.Cells[cell].Headline}, s.Study.Outputs...) {
+		// That is the number of the cell's recommended run if it has one with an interval, and otherwise the runs'
+		// mean.
 		if result := s.AtDecision(cell, column); !math.IsNaN(result.Mean) {
 			own := amount{Mean: numberOf(result.Mean), CILow: finiteOrNil(result.Low), CIHigh: finiteOrNil(result.High)}
 			if found, ok := s.RangeOf(cell, column); ok {

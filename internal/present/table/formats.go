@@ -74,6 +74,7 @@ func settingInJSON(s record.Setting) string {
 
 // quoteCSV writes a text so that a spreadsheet reads it as one field, and does not run it as a formula.
 func quoteCSV(s string) string {
+	// This spells out control characters, and puts an apostrophe before a text that could be taken for a formula.
 	s = text.Cell(s)
 	// A spreadsheet may split at a semicolon as well as at a comma.
 	if strings.ContainsAny(s, `",;`) {
@@ -90,7 +91,8 @@ func commaBefore(field int) string {
 	return ","
 }
 
-// writeCSV writes a line of headings, and then a line for each row.
+// writeCSV writes a line of headings, and then a line for each row. The function each hands over the table's rows in
+// order, some at a time.
 func writeCSV(out *bufio.Writer, fields []record.Field, each rowSource) error {
 	x := syntax{infinity: "inf", quote: quoteCSV, setting: settingInCSV}
 	for c, f := range fields {
@@ -108,6 +110,7 @@ func writeCSV(out *bufio.Writer, fields []record.Field, each rowSource) error {
 	}))
 }
 
+// quoteJSON writes a text as a JSON string in which no character can control a terminal.
 func quoteJSON(s string) string {
 	quoted, _ := json.Marshal(s) // A string can always be marshalled.
 	return text.PrintableJSON(quoted)
@@ -130,6 +133,7 @@ func writeJSON(out *bufio.Writer, fields []record.Field, each rowSource) error {
 		}
 		return nil
 	}))
+	// A bufio.Writer keeps its first error, and returns it when it is flushed.
 	_, _ = out.WriteString("\n]\n")
 	return err
 }

@@ -73,7 +73,8 @@ func (l *lister) stoppedAtOnce() int {
 	return 200
 }
 
-// renew returns a new overview. If the store cannot be listed, it has the error and the rows that were last known.
+// renew returns a new overview. If the store cannot be listed, it has the error and the rows that were last known. The
+// snapshot that calls it also passes the previous overview, which is not needed here.
 func (l *lister) renew(ctx context.Context, _ *overview) *overview {
 	o := new(overview)
 	names, err := l.names(ctx)
@@ -192,6 +193,8 @@ const mostStudies = 2000
 
 // showOverview serves the front page. If the address has a filter, it lists only the studies that have all its words.
 func (s *Server) showOverview(w http.ResponseWriter, r *http.Request) {
+	// The overview is nil if the request has ended before the first one was made. A browser that already has this
+	// version is told so, and gets no page.
 	o := s.overview.get(r.Context())
 	if o == nil || answerIfUnchanged(w, r, o.version) {
 		return

@@ -21,6 +21,8 @@ import (
 type neighbours struct{}
 
 func (neighbours) Describe() Description {
+	// Checkpoints know the follow-up by its ID, which must never change. The purpose selects its random numbers.
+	// SpendsBudget tells that the method has left it a part of method.budget.
 	return Description{ID: 7, Purpose: setup.ForNeighbours, SpendsBudget: true}
 }
 
@@ -32,6 +34,7 @@ func ComparesNeighbours(cell *setup.Cell) bool {
 
 func (neighbours) Simulations(cell *setup.Cell) int { return cell.Method.Comparing }
 
+// Begin reports whether there is anything to simulate for a run, which takes at least one neighbour.
 func (neighbours) Begin(s *Subject) bool {
 	return ComparesNeighbours(s.Cell) && len(comparedDecisions(s)) > 1
 }
@@ -44,7 +47,8 @@ func comparedDecisions(s *Subject) []region.Neighbour {
 	allowed := &s.Cell.Problem.Region
 
 	// A step is a fraction of the coordinate's value, so the neighbours of 100 are 70 and 130. Two sizes of step show
-	// more of the cost's shape, but leave fewer draws for each decision.
+	// more of the cost's shape, but leave fewer draws for each decision. MostNeighbours(2) is the most neighbours that
+	// two sizes can give, and the 1 is the decision itself.
 	const enoughDraws = 600
 	steps := []float64{0.3}
 	if s.Cell.Method.Comparing >= enoughDraws*(1+allowed.MostNeighbours(2)) {
@@ -66,10 +70,13 @@ func (neighbours) Ask(s *Subject) (part.Request, compute.Options) {
 			request.Thetas = append(request.Thetas, draw)
 		}
 	}
+	// Each draw has its own seed, and all the decisions share both.
 	request.Seeds = request.Thetas
+	// A simulation that fails gives NaN, and does not fail a run that already has its decision.
 	return request, compute.Options{ToleratesFailure: true}
 }
 
+// Tell regresses each decision's results on the draws of θ, and records the comparison among the run's findings.
 func (neighbours) Tell(s *Subject, job *compute.Job) {
 	// The independent rows are those of the first decision, which has each draw once.
 	design := s.Ranges.Design(job, ranges.IndependentRows(&job.Request))
@@ -97,6 +104,7 @@ func readContenders(s *Subject, job *compute.Job, design *posterior.Design) (con
 			// The results are objectives, and the sign turns them into costs.
 			c.costs[draw] *= problem.Region.Sign
 		}
+		// The bounds are the limits, applied to the fitted excesses. They give the chance over θ that the limits hold.
 		c.bounds = fits.Bounds(s.Cell.LimitSpecs())
 		if c.bounds != nil {
 			c.chanceKept = c.bounds.Chance()
@@ -116,6 +124,7 @@ func resultsInRows(job *compute.Job, first, rows int) func(column string) ([]flo
 			results[i] = meanIn(first + i)
 			tally.AddKnown(results[i])
 		}
+		// Each result is the mean of 1 simulation.
 		return results, ranges.MeanOf(&tally, 1)
 	}
 }

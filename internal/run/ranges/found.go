@@ -72,11 +72,12 @@ type Finder struct {
 // NewFinder returns the finder of a cell.
 func NewFinder(cell *setup.Cell) *Finder { return &Finder{cell: cell, Regressors: Regressors(cell)} }
 
-// FindsInEachRun reports whether each of the cell's runs has ranges of its own.
+// FindsInEachRun reports whether each of the cell's runs has ranges of its own. A cell without regressors has none at
+// all. If a run is one simulation, it has only one draw of θ, and the ranges are found later across the runs.
 func (f *Finder) FindsInEachRun() bool { return f.Regressors != nil && !f.cell.IsOneSimulation() }
 
 // Update adds to found the ranges that a closed job shows. All the job's rows must simulate the run's decision.
-// A range that was already found in this stage stays as it is.
+// A range that was already found in this stage stays as it is. A job is closed once all its rows have been computed.
 func (f *Finder) Update(found *Found, job *compute.Job, stage int) {
 	if !f.FindsInEachRun() {
 		return
@@ -93,6 +94,7 @@ func (f *Finder) Update(found *Found, job *compute.Job, stage int) {
 			found.Low[k], found.High[k] = interval.Low, interval.High
 		}
 	}
+	// The bounds are the limits, applied to the fitted excesses. They are nil if there are too few results.
 	bounds := fits.Bounds(f.cell.LimitSpecs())
 	if bounds != nil && math.IsNaN(found.ChanceKept) {
 		found.ChanceKept = bounds.Chance()
@@ -115,6 +117,7 @@ func (f *Finder) fit(job *compute.Job) *Fits {
 			y[i] = meanIn(row)
 			ofIndependent.AddKnown(y[i])
 		}
+		// The first row's count stands for the number of simulations behind each result.
 		interval := MeanOf(&ofIndependent, job.Request.Count(0))
 		if ofAll.Squares == 0 { // the mean is the same either way, and the interval may be Wilson's lopsided one
 			return y[:fitted], interval
@@ -132,6 +135,7 @@ func (f *Finder) Design(job *compute.Job, rows []int) *posterior.Design {
 	var stream random.Stream
 	var atDraw []float64
 	for _, row := range rows {
+		// The job keeps no θ, but draws the row's own again from its address.
 		job.DrawTheta(row, &stream, theta)
 		atDraw = model.AppendRegressors(atDraw[:0], theta)
 		for k, v := range atDraw {

@@ -25,7 +25,8 @@ const (
 )
 
 // EveryReplication takes the place of a replication in the address of random numbers that all replications share.
-// Replications themselves are counted from 1.
+// Replications themselves are counted from 1. The requests on which the runs' decisions are compared have such shared
+// numbers.
 const EveryReplication = 0
 
 // Address returns the root of a replication's streams for one purpose.

@@ -9,7 +9,10 @@ import (
 	"github.com/simsweep/simsweep/internal/run/followup"
 )
 
-// This file has the rules by which [Columns] says which columns a cell has, and what they are called.
+// This file has the rules by which [Columns] says which columns a cell has, and what they are called. The entries in
+// columns.go are built from these functions, and nothing else calls most of them. A pattern is an entry's name, which
+// may have a placeholder such as # or OUTPUT. In a [Layout], finder finds the cell's ranges, and solution is the
+// model's closed form, or nil.
 
 // A namer lists a cell's columns of one kind, given the kind's pattern. A column's place in the list is the index that
 // its value is read with. So a column that is left out stays in the list, as "".
@@ -182,5 +185,6 @@ func hasKnownTarget(l *Layout) bool {
 	if l.cell.Method.OfOptimum {
 		return hasOptimum(l)
 	}
+	// IsRisk tells that this risk has a closed form.
 	return l.offers("ci_low") && exact.IsRisk(l.cell)
 }

@@ -21,6 +21,7 @@ func Draws(s *part.Sampler, position int, theta []float64, seed uint32, count in
 	var file bytes.Buffer
 	w := csv.NewWriter(&file) // Writes to memory cannot fail, so their errors are ignored.
 
+	// The sampler gives the input's distribution at θ. Its width is how many numbers one draw has.
 	d := s.At(theta)
 	groups := []part.Distribution{d}
 	if d.Groups != nil {
@@ -31,6 +32,7 @@ func Draws(s *part.Sampler, position int, theta []float64, seed uint32, count in
 		}
 		_ = w.Write(header)
 	}
+	// A drawer gives one draw after another. It keeps its place, which matters for a process such as arrivals.
 	var drawers []func() []float64
 	for k := range groups {
 		drawers = append(drawers, groups[k].Drawer(&stream, s.Width()))

@@ -62,7 +62,8 @@ func (files Files) Bytes() (total int64) {
 	return total
 }
 
-// Since returns those of the files that are new, or have been written, since an earlier look at the same folder.
+// Since returns those of the files that are new, or have been written, since an earlier look at the same folder. Of the
+// files that a study keeps, only those that the simulation itself has written are stored.
 func (files Files) Since(earlier Files) Files {
 	changed := maps.Clone(files)
 	maps.DeleteFunc(changed, func(name string, now fs.FileInfo) bool {
@@ -72,12 +73,14 @@ func (files Files) Since(earlier Files) Files {
 	return changed
 }
 
-// equal reports whether nothing has been written, created or removed between two looks at a folder.
+// equal reports whether nothing has been written, created or removed between two looks at a folder. Restart files are
+// stored only if they have stayed as they were, since the simulation may otherwise be in the middle of writing them.
 func (files Files) equal(earlier Files) bool {
 	return len(files) == len(earlier) && len(files.Since(earlier)) == 0
 }
 
-// errUnreadable marks the error of a file that could not be read as it was found.
+// errUnreadable marks the error of a file that could not be read as it was found. It is among the errors that
+// persist.go does not try again.
 var errUnreadable = errors.New("could not be read to be stored")
 
 // Pack writes the files, which are in the folder dir, as a tar archive.
@@ -99,6 +102,7 @@ func (files Files) Pack(dir string, to io.Writer) error {
 	return archive.Close()
 }
 
+// copyFile writes exactly size bytes of a file, since the archive's header has already stated that size.
 func copyFile(to io.Writer, dir, name string, size int64) error {
 	file, err := os.OpenInRoot(dir, name)
 	if err != nil {
@@ -112,6 +116,7 @@ func copyFile(to io.Writer, dir, name string, size int64) error {
 	return err
 }
 
+// errForeign marks an entry of a stored archive that Unpack refuses. Its text completes a sentence.
 var errForeign = errors.New("which is no file of a simulation's folder")
 
 // Unpack writes the files of an archive into an empty folder, and returns their paths. Whoever can write to the store
@@ -137,6 +142,7 @@ func Unpack(from io.Reader, dir string) (names []string, _ error) {
 	}
 }
 
+// createFile writes one file of an archive, with its mode and its time. It never overwrites a file.
 func createFile(path string, header *tar.Header, content io.Reader) error {
 	if err := os.MkdirAll(filepath.Dir(path), 0o777); err != nil {
 		return err

@@ -8,7 +8,8 @@ import (
 	"github.com/simsweep/simsweep/internal/simulator/bundle"
 )
 
-// Digest returns the digest by which a study knows a file's content.
+// Digest returns the digest by which a study knows a file's content. That is its SHA-256, unless the file states an
+// identity in its first line. A pickled function does, because its bytes differ from one process to the next.
 func Digest(path string) (string, error) {
 	f, err := os.Open(path)
 	if err != nil {

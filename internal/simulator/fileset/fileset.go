@@ -42,6 +42,7 @@ func (s Search) AddDigests(digests map[string]string) (notes []string, _ error) 
 	f := finder{dir: s.Dir, found: map[string]bool{}, secrets: map[string]string{}}
 	f.store, _ = os.Stat(s.Store) // This leaves nil for a bucket.
 	if s.Launch.Kind.IsFunction() {
+		// The entry point is the function's file and name. That file is added with all that it imports.
 		f.addFunction(s.Launch.EntryPoint(s.Dir))
 	} else {
 		f.addCommand(s.Launch, s.Written)
@@ -89,6 +90,7 @@ func (f *finder) addCommand(l launch.Launch, written []string) {
 		words = words[1:]
 	}
 	for _, word := range words {
+		// An argument may name a file as net.xml or as --net=net.xml. A script's imports are looked for beside it.
 		if _, file := paths.InArgument(word, f.dir); file != "" && !slices.Contains(written, path.Clean(file)) {
 			f.add(file, []string{path.Dir(filepath.ToSlash(file))})
 		}
@@ -115,6 +117,7 @@ func (f *finder) add(file string, importPath []string) {
 		f.addImports(file, importPath)
 		return
 	}
+	// The reason says why the file is taken for a secret, and is "" if it is not.
 	if reason := secret.InFile(fullPath); reason != "" {
 		f.secrets[file] = reason
 		return

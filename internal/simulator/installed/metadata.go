@@ -9,7 +9,8 @@ import (
 )
 
 // This file finds a package's version, and whether it came from a registry, in the metadata that its installer left. It
-// reads only files, and starts neither Python nor R.
+// reads only files, and starts neither Python nor R. The version of a package from a registry stands for its content.
+// Any other package has to be identified by its files.
 
 func exists(path string) bool {
 	_, err := os.Stat(path)
@@ -33,7 +34,7 @@ func field(metadata, name string) string {
 }
 
 // rRelease reads an R package's DESCRIPTION. A registry such as CRAN sets Repository, and only the packages that come
-// with R have a Priority.
+// with R have a Priority. The packages whose Priority is base are part of the language.
 func rRelease(location string) release {
 	description := read(location, "DESCRIPTION")
 	return release{
@@ -43,7 +44,8 @@ func rRelease(location string) release {
 	}
 }
 
-// rCode returns the files that may hold the code and the data of an installed R package.
+// rCode returns the files that may hold the code and the data of an installed R package. [Finder.Identify] takes them
+// for the files that were imported.
 func rCode(name, location string) (files []string) {
 	for _, file := range []string{"R/" + name + ".rdb", "R/sysdata.rdb", "data/Rdata.rdb", "libs/" + name + ".so"} {
 		files = append(files, filepath.Join(location, file))
@@ -90,6 +92,7 @@ var statedVersion = regexp.MustCompile(`(?m)^__version__\s*(?::\s*str\s*)?=\s*["
 // pythonRelease asks the distribution that has the package's name, or else one that has installed the package. Without
 // either, it takes the version that the source states, if there is one.
 func (f *Finder) pythonRelease(name, location string) release {
+	// The distributions lie in the folder on the import path from which the package was imported.
 	all := f.distributionsIn(f.FolderOf(name, location))
 	at := slices.IndexFunc(all, func(d distribution) bool { return d.isCalled(name) })
 	if at < 0 {

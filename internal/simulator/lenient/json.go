@@ -13,7 +13,8 @@ import (
 var stringOrNonFinite = regexp.MustCompile(`"(?:[^"\\]|\\.)*"|-?\b(?i:nan|inf(?:inity)?)\b`)
 
 // RepairJSON replaces the NaN and Infinity that Python and C write, and that JSON does not have.
-// NaN becomes null, and an infinity becomes a number that is too large for a float64.
+// NaN becomes null, and an infinity becomes a number that is too large for a float64. The answers of plain programs and
+// of programs on the protocol go through it, so that they can be decoded.
 func RepairJSON(line []byte) []byte {
 	return stringOrNonFinite.ReplaceAllFunc(line, func(word []byte) []byte {
 		switch {

@@ -30,6 +30,7 @@ func ReadStated(s key.Settings) (Stated, error) {
 			return stated, key.Errorf("series", "gives %s %d items; it must be from 1 to %s",
 				name, lengths[name], text.Count(part.MostItems, ""))
 		}
+		// A name is turned into an identifier, so that formulas can use it: "Wait (min)" becomes Wait_min.
 		stated.Series = append(stated.Series, part.Series{Name: text.Identifier(name), Items: lengths[name]})
 	}
 	for _, name := range s.Texts("outputs") {
@@ -46,6 +47,7 @@ func (s Stated) Resolve(shown []string) (columns []string, series []part.Series)
 	var items []string
 	for k := range series {
 		if s.Names == nil {
+			// Which items get columns follows what the trial showed, even if the study states another length.
 			series[k] = series[k].WithShownColumns(shown)
 		}
 		items = append(items, series[k].Columns()...)

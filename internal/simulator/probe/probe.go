@@ -42,7 +42,8 @@ func TargetOf(c *study.Cell) Target {
 	return Target{Cell: c, Client: m.Client(), Program: m.Program()}
 }
 
-// On returns the same cell with another program.
+// On returns the same cell with another program. It serves to make one simulation in two ways, such as with all the
+// user's files and with only those that are sent.
 func (t Target) On(p *program.Program) Target {
 	t.Program = p
 	return t
@@ -71,6 +72,7 @@ func (t Target) NewCall(given record.Simulation, count int) *part.Call {
 		Gradients:  make([]float64, count*len(given.Decision)),
 		Outputs:    make([]float64, count*len(t.Client.Model.Outputs)),
 	}
+	// The 0 has the call begin at the first simulation of those random numbers.
 	call.Open(random.NewKey(uint64(t.Cell.Plan.Seed)).Child(given.Seed), 0)
 	return call
 }
@@ -80,6 +82,8 @@ func (t Target) Simulate(ctx context.Context, call *part.Call, options program.O
 	var s Sample
 	options.Watch = s.Add
 	calls := []part.Call{*call}
+	// The program may repeat a simulation from a clean start, as a check. That time says nothing of the simulator's
+	// speed.
 	began, checkTimeBefore := time.Now(), t.Program.CheckTime(t.Client)
 	_, err := t.Program.Simulate(ctx, t.Client, calls, options)
 	s.Took = time.Since(began) - (t.Program.CheckTime(t.Client) - checkTimeBefore)
@@ -128,7 +132,8 @@ func (s *Sample) IsConstant() bool {
 	return true
 }
 
-// FirstDifference returns the index of the first value that both samples have, and in which they differ.
+// FirstDifference returns the index of the first value that both samples have, and in which they differ. The trial
+// quotes that output when it tells the user of a difference.
 func (s *Sample) FirstDifference(other Sample) (index int, found bool) {
 	for i := range min(len(s.Values), len(other.Values)) {
 		if !output.IsSame(s.Values[i], other.Values[i]) {

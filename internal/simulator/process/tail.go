@@ -18,8 +18,9 @@ const tailLength = 500
 type tail struct {
 	echo io.Writer // It may be nil.
 
-	mu         sync.Mutex
-	kept       []byte
+	mu   sync.Mutex
+	kept []byte
+	// The transcript becomes the simulation's stored log, which "submit logs" shows.
 	transcript transcript
 	pending    []byte // the start of a line that has not been echoed yet
 }
@@ -43,7 +44,8 @@ func (t *tail) Write(data []byte) (int, error) {
 
 func lastBytes[T string | []byte](data T, count int) T { return data[max(0, len(data)-count):] }
 
-// echoLine echoes a whole line of standard output, and keeps it only in the transcript.
+// echoLine echoes a whole line of standard output, and keeps it only in the transcript. The line is no part of the
+// standard error that an error message quotes.
 func (t *tail) echoLine(line []byte) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
@@ -65,7 +67,8 @@ func (t *tail) echoMasked(said []byte) {
 	}
 }
 
-// String returns the end of what was written.
+// String returns the end of what was written. It is masked before it is cut, so that no part of a secret is left at the
+// cut.
 func (t *tail) String() string {
 	t.mu.Lock()
 	defer t.mu.Unlock()

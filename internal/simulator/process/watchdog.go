@@ -27,6 +27,8 @@ type Watchdog struct {
 
 // Watch starts a watchdog, which the caller must stop.
 func (p *Process) Watch(ctx context.Context, timeout time.Duration) *Watchdog {
+	// A grace is the time that a process has to end by itself. One that has run out of time gets only a brief grace,
+	// since the engine waits only a second for such a call. One that is cancelled gets its full grace.
 	stopWithContext := func() {
 		if errors.Is(ctx.Err(), context.DeadlineExceeded) {
 			p.stop(briefGrace)
@@ -34,6 +36,7 @@ func (p *Process) Watch(ctx context.Context, timeout time.Duration) *Watchdog {
 			p.stop(p.grace)
 		}
 	}
+	// While it is watched, the process's peak of memory is measured too, if the context asks for that.
 	w := &Watchdog{
 		timeout:             timeout,
 		stopWatchingContext: context.AfterFunc(ctx, stopWithContext),
@@ -47,7 +50,8 @@ func (p *Process) Watch(ctx context.Context, timeout time.Duration) *Watchdog {
 	return w
 }
 
-// Allow gives the process so much time, from now, for its next answer.
+// Allow gives the process so much time, from now, for its next answer. A caller that awaits several answers renews the
+// limit for each.
 func (w *Watchdog) Allow(limit time.Duration) { w.timer.Reset(limit) }
 
 // Stop ends the watch, and leaves the process as it is.

@@ -14,11 +14,15 @@ import (
 // simulateWarm does the first few tasks in a process that may have simulated before. If their results may depend on
 // that, it drops them, and returns an outcome in which nothing was done. See behaviour.go for the whole scheme.
 func (j *job) simulateWarm(ctx context.Context, tasks []task.Task, inNewSession bool) (result outcome) {
+	// lend calls the function with a session that meets the need. With inNewSession, an idle one is ended and replaced.
 	err := j.program.lend(ctx, j.client, j.nextNeed(warmSession), inNewSession, func(s *session) {
 		wasUnused := unusedSession(s)
+		// Remember that clean starts cannot be had from a fork. The behaviour is what all slots have learnt of the
+		// function.
 		if s.runner != nil && !s.runner.CanFork {
 			j.behaviour.cannotFork.Store(true)
 		}
+		// The zero manner is that of an ordinary batch, which is no check.
 		result = j.runBatch(ctx, s, tasks, manner{})
 		// Only a runner reports on state, and only if it has lived to the end of the batch.
 		hasReport := result.LastAnswer != nil
@@ -45,6 +49,9 @@ func (j *job) nextNeed(usual need) need {
 // isSound reports whether a warm batch may count, because as far as is known it gave what clean starts would have.
 // WasUnused tells that it was the session's first batch.
 func (j *job) isSound(ctx context.Context, s *session, tasks []task.Task, warm outcome, wasUnused bool) bool {
+	// The audit decides which of the session's simulations are checked against a clean start. It keeps the worst change
+	// of state that the runner has reported: Unchanged, Filled (something was only added, as to a cache) or Changed. A
+	// new session goes on with the audit of one that was ended to make way for a check.
 	j.takeOverAudit(s)
 	a := &s.audit
 	if a.worst == runner.Unchanged && s.hasWritten(j.client) {
@@ -79,6 +86,8 @@ func (j *job) isSound(ctx context.Context, s *session, tasks []task.Task, warm o
 		// The trial makes its own comparisons. Each of our checks may have to fill a slow cache anew, and would do so
 		// again in each of the trial's processes.
 	case a.isDue(warm, j.argumentsOf(last)):
+		// A session that holds something, such as a GPU, is ended so that the clean start can have it. After the check,
+		// passOn leaves its audit to the next session.
 		passOn := j.makeWayForCheck(s)
 		defer passOn()
 		return j.agreesWithCleanStart(ctx, a, last, warm)
@@ -140,6 +149,8 @@ func (j *job) answerFromCleanStart(ctx context.Context, t task.Task) []string {
 	}
 }
 
+// argumentsOf returns what tells a task's arguments from those of another: its cell, and the values that vary from call
+// to call. The audit takes them into account in choosing what to check.
 func (j *job) argumentsOf(t task.Task) arguments {
 	return arguments{client: j.client, varying: string(j.client.Arguments.AppendVarying(nil, t.Call))}
 }

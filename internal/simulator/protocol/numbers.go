@@ -18,7 +18,8 @@ func parseNumbers(list []byte, dst []float64, what string) error {
 }
 
 // parseRows fills dst from valid JSON that is a list of rows, each of which is a list of width numbers.
-// A width of 0 stands for a list that holds the numbers themselves.
+// A width of 0 stands for a list that holds the numbers themselves. The gradients come as rows, with one number for
+// each coordinate of the decision.
 func parseRows(list []byte, dst []float64, width int, what string) error {
 	// A number's depth is how many brackets are open around it.
 	fullDepth, items, rowLength := 1, "numbers", 1
@@ -51,6 +52,7 @@ func parseRows(list []byte, dst []float64, width int, what string) error {
 				return fmt.Errorf("gave %s of the wrong shape; each has %s", what, text.Count(rowLength, "number"))
 			}
 		default:
+			// This also takes the words with which simulators write a missing or infinite value.
 			v, ok := lenient.Number(string(token))
 			if !ok {
 				return fmt.Errorf("gave %s that are not numbers", what)

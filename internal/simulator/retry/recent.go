@@ -8,7 +8,9 @@ import (
 )
 
 // recentErrors is a set of errors, each of which it forgets after a while. Errors that differ only in their numbers
-// count as one. The zero value is ready, and several goroutines may use it at once.
+// count as one. The zero value is ready, and several goroutines may use it at once. A [Policy] has two such sets. One
+// has the errors that came again after every pause, and so get only quick retries. The other has those that have
+// already counted against a run.
 type recentErrors struct {
 	mu    sync.Mutex
 	added map[string]time.Time // by an error's gist
@@ -43,7 +45,8 @@ func (r *recentErrors) add(err error) {
 	r.added[gist(err)] = time.Now()
 }
 
-// size returns how many errors are still remembered.
+// size returns how many errors are still remembered. After a new error the policy waits to see whether a signal to stop
+// has caused it, but not if the model has had many different errors.
 func (r *recentErrors) size() int {
 	r.mu.Lock()
 	defer r.mu.Unlock()

@@ -34,6 +34,8 @@ func CallersBatch(c *study.Cell, seed int) json.RawMessage {
 	return batch.AppendJSON(nil)
 }
 
+// callersTask returns the simulation that both sides make: one at the cell's start and a likely θ. The task covers the
+// call's simulations up to End, which is all of them.
 func callersTask(t probe.Target, seed int) task.Task {
 	return task.Task{Call: t.NewCall(t.Typical(seed), 1), End: 1}
 }
@@ -43,6 +45,7 @@ func callersTask(t probe.Target, seed int) task.Task {
 func CompareWithCaller(ctx context.Context, c *study.Cell, seed int, callersFields []string) error {
 	t := probe.TargetOf(c)
 	var callers probe.Sample
+	// The caller's fields are read just as a runner's would be, and the sample collects the outputs that they give.
 	out := output.Writer{Table: t.Client.Outputs, Watch: callers.Add}
 	if err := out.StoreFields(callersTask(t, seed), callersFields); err != nil {
 		return nil // These outputs cannot be read, which the study itself will say.
@@ -68,6 +71,7 @@ func compareCopy(ctx context.Context, t probe.Target, given record.Simulation, c
 	// The caller's simulation was the first of its process, so ours gets a new process too.
 	t.Program.Host().EndSessions()
 	copied, err = t.SimulateOne(ctx, given)
+	// Every simulation would meet a mistake, so it is reported as it is, and not as a difference.
 	if fault.Is[*fault.Mistake](err) {
 		return err
 	}

@@ -27,6 +27,7 @@ func (t Trier) TryAsSent(
 	targets := targetsOf(cells)
 	p, c := targets[0].Program, targets[0].Client
 	// A flag's program is not the one that is sent. Files outside the folder are reported when the study is signed.
+	// Such a program is one that the operator has named on the command line, in place of the study's.
 	if p.Source() == program.FromFlag || c.HasFilesOutside() {
 		return nil, nil
 	}
@@ -34,6 +35,7 @@ func (t Trier) TryAsSent(
 	if seconds > slowSimulation.Seconds() && unsent == nil && p.FurtherFiles(ctx, c) == nil {
 		return nil, nil
 	}
+	// This is the same program as a worker would have it, with only the files that are sent.
 	sent, err := p.AsSent(ctx, c)
 	if err != nil {
 		return nil, err
@@ -44,6 +46,7 @@ func (t Trier) TryAsSent(
 	timeLimit := 2*slowSimulation + time.Duration(4*seconds*float64(time.Second))
 	for seed, target := range targets {
 		limited, cancel := context.WithTimeout(ctx, timeLimit)
+		// Make 1 simulation in the study's folder. The cell's place in the list serves as the number of its seed.
 		sample, err := t.simulate(limited, target, seed, 1, program.Options{})
 		cancel()
 		if err != nil { // That is for the trial or the study to judge.
@@ -72,6 +75,7 @@ func (t Trier) TryAsSent(
 // compareAsSent returns an error if the sent program gives other results in a cell than the study's own program does.
 // First is one simulation of that cell by the study's own.
 func (t Trier) compareAsSent(ctx context.Context, first success, sent *program.Program) error {
+	// A quick simulator is compared on several simulations, and a slow one on the one that has been made.
 	count := quickCount(first.sample.Took)
 	simulateOn := func(p *program.Program) (probe.Sample, error) {
 		return t.simulate(ctx, first.target.On(p), first.seed, count, program.Options{})

@@ -35,6 +35,7 @@ func (l *layout) mostEntries(why interest) int {
 		// many should not be restarted for each. So this doubles with each use, up to 256,000.
 		const first, mostDoublings = 500, 9
 		return first << min(len(l.history.uses), mostDoublings)
+	// Where a use of a placeholder may go unnoticed, more of the study's folder is taken in beforehand.
 	case why == mentioned, why == atHome && !l.isWatched:
 		return 10_000
 	}
@@ -91,12 +92,16 @@ func newLayout(r Request, h history, isWatched bool, canOverlay func(dir string)
 	}
 	l.want(l.home, l.home.path, atHome)
 	l.wantNeighbours(around, h.uses)
+	// A folder that a simulation has listed gets all its entries for real, since placeholders would mislead it.
 	l.answerListings()
+	// A tool that walks a tree of folders needs a real folder to start from. So such folders are made real, and more of
+	// them if the simulator's texts call such a tool; see starts.go.
 	walks := slices.ContainsFunc(slices.Concat(code, data), callsWalk)
 	l.openStarts(r, around, walks)
 	for _, path := range r.Withheld {
 		l.addWithheld(path)
 	}
+	// Now that each file has its interest, decide whether it is copied, overlaid or left as a placeholder.
 	l.chooseForms(canOverlay)
 	return l
 }
@@ -126,6 +131,7 @@ func (l *layout) addWithheld(path string) {
 		return e
 	}
 	if Contains(l.home.path, path) {
+		// The mode 0 is that of a regular file.
 		add(path, 0)
 	}
 }
@@ -195,6 +201,7 @@ func (l *layout) want(top *entry, seenAs string, why interest) {
 	// The search is breadth first, so that what lies deep gives way.
 	for queue := []visit{{top, seenAs, why}}; len(queue) > 0; queue = queue[1:] {
 		v := queue[0]
+		// A symbolic link stands for what it leads to.
 		e := l.follow(v.entry)
 		if e == nil || e.interest >= v.why || isKernelFile(e.path) {
 			continue
@@ -248,7 +255,7 @@ func isHidden(path string) bool { return filepath.Base(path)[0] == '.' }
 func isKernelFile(path string) bool { return Contains("/proc", path) || Contains("/sys", path) }
 
 // IsEnvironment reports whether a folder holds installed packages or a tool's own records,
-// and so none of a model's work.
+// and so none of a model's work. A workspace does not search such a folder of its own accord, since it is large.
 func IsEnvironment(dir string) bool {
 	switch filepath.Base(dir) {
 	case ".git", ".hg", "node_modules", "renv", "site-packages", "simsweep-results":

@@ -30,9 +30,11 @@ def hide_listings():
 
     Where it is built otherwise, its listings count like any others, which only costs time.
     """
+    # This is CPython's import machinery, which lists folders through its own reference, _os.
     importer = sys.modules.get("_frozen_importlib_external")
     posix = getattr(importer, "_os", None)
     if posix is not None:
+        # type(sys) is the type of modules, so this makes a new, empty module.
         own = type(sys)(posix.__name__)
         vars(own).update(vars(posix), listdir=list_without_trace)
         setattr(importer, "_os", own)
@@ -52,6 +54,7 @@ def make_way():
         if getattr(error, "name", __name__) != __name__:
             raise
     finally:
+        # Python's import of this module is still under way, and needs to find a module of its name.
         sys.modules.setdefault(__name__, this)
 
 

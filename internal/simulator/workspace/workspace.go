@@ -71,6 +71,7 @@ func (m *Maker) New(ctx context.Context, r Request) (*Workspace, error) {
 			return nil, err
 		}
 		w := &Workspace{Temporary: folder, maker: m, shared: map[*entry]*sharedCopy{}}
+		// The maker keeps the versions of the user's files while it has workspaces, so it counts this one until Remove.
 		m.versions.hold()
 		if err := w.fill(ctx, r); err != nil {
 			w.Remove()
@@ -87,6 +88,8 @@ func (m *Maker) New(ctx context.Context, r Request) (*Workspace, error) {
 
 // fill plans the layout of an empty workspace, and creates it on disk.
 func (w *Workspace) fill(ctx context.Context, r Request) error {
+	// The history has what earlier workspaces have shown: the paths that simulations tried to use, and whether overlays
+	// work here.
 	h := w.maker.history()
 	canOverlay := func(string) bool { return false }
 	if h.mayOverlay {
@@ -94,6 +97,9 @@ func (w *Workspace) fill(ctx context.Context, r Request) error {
 		// The kernel refuses an overlay of a folder that holds the workspace itself.
 		canOverlay = func(dir string) bool { return isEligible(dir) && !Contains(dir, w.Path) }
 	}
+	// Setting the tripwire of placeholder.go also shows whether this file system notes when a link is followed or a
+	// folder is listed. Only then is a use of a placeholder sure to be noticed. Tests set noTripwire to stand for a
+	// system that does not.
 	isWatched := !w.maker.noTripwire && w.setTripwire()
 	w.layout = newLayout(r, h, isWatched, canOverlay)
 	if w.layout == nil {
@@ -119,11 +125,13 @@ func (w *Workspace) fill(ctx context.Context, r Request) error {
 			w.dataFiles = append(w.dataFiles, e)
 		}
 	}
+	// Settle which version of each file this workspace has, so that a later edit by the user is noticed.
 	w.watchVersions()
 	if len(w.shared) > 0 {
 		// A write shows in a shared copy's change time, but only if the clock has moved on since we linked to it.
 		time.Sleep(clockTick)
 	}
+	// Last, mark the folders that hold placeholders as unread, so that a listing of one shows.
 	return w.watchListings()
 }
 
@@ -194,6 +202,7 @@ func (w *Workspace) CopyOf(path string) string {
 // Confine makes a command, which has not been started, see the workspace's overlays. The workspace's previous command
 // must have ended, because the overlays' work folders are made anew.
 func (w *Workspace) Confine(cmd *exec.Cmd) error {
+	// Python lists each folder that it imports from, which must not count as a use; see sitecustomize.py.
 	w.hideImports(cmd)
 	mounts, err := w.newMounts()
 	if mounts != nil {

@@ -65,6 +65,7 @@ func (l *Lab) Run(source string, settings ...string) *Result {
 func (l *Lab) finish(s *study.Study, err error) *Result {
 	l.t.Helper()
 	Must(l.t, err)
+	// "test" stands for simsweep's version. The function is called for each cell, and has nothing to do here.
 	d, err := plan.NewDraft(s, "test", func(*study.Cell) error { return nil })
 	Must(l.t, err)
 	return l.follow(l.Submit(l.t.Context(), d))
@@ -83,6 +84,7 @@ func (l *Lab) Refusal(source string, settings ...string) error {
 	}
 	started, err := l.Submit(l.t.Context(), d)
 	if err == nil {
+		// Let the study end before the test does, so that nothing still writes to its folder.
 		l.follow(started, nil)
 		l.t.Fatalf("%s with %q was accepted", source, settings)
 	}
@@ -100,6 +102,7 @@ func (l *Lab) follow(started *control.Started, err error) *Result {
 	l.t.Helper()
 	r := &Result{t: l.t}
 	Must(r.t, err)
+	// The function would be told of the study's progress, which a test does not show.
 	r.Status, err = l.Follow(l.t.Context(), started, func(control.Status) {})
 	Must(r.t, err)
 	return r
@@ -171,7 +174,8 @@ func (r *Result) collect(t record.Table, cell int, column string, keep func(*rec
 	return s
 }
 
-// Warned returns 1 for each run of a cell that has a warning, and 0 for each other.
+// Warned returns 1 for each run of a cell that has a warning, and 0 for each other. The mean of the sample is then the
+// rate of warnings.
 func (r *Result) Warned(cell int) (s Sample) {
 	r.t.Helper()
 	Must(r.t, r.Study.Each(r.t.Context(), record.Final, func(rows *record.Rows) error {

@@ -47,6 +47,7 @@ var Numbers = rapid.OneOf(
 
 // LargeIntegers makes integers that a float64 would round.
 var LargeIntegers = rapid.Map(rapid.Int64Range(1<<53, math.MaxInt64), func(v int64) Value {
+	// Two more digits make the number odd and larger still, so that no float64 holds it.
 	return bothWays(fmt.Sprintf("%d13", v))
 })
 
@@ -67,6 +68,7 @@ func Nested(depth int) *rapid.Generator[Value] {
 	}
 	items := rapid.SliceOfN(Nested(depth-1), 0, 3)
 	return rapid.OneOf(Scalars, rapid.Map(items, ListOf), rapid.Map(items, func(items []Value) Value {
+		// These names differ only in case, or have a space, and must reach the simulator as they are.
 		return MapOf([]string{"S", "s", "two words"}, items)
 	}))
 }
@@ -96,6 +98,7 @@ func MapOf(names []string, items []Value) Value {
 func DistinctValues(given []Value, random *rapid.Generator[Value], count, seed int) (values []Value) {
 	seen := map[string]bool{}
 	for _, v := range slices.Concat(given, rapid.SliceOfN(random, count, count).Example(seed)) {
+		// Values are compared as a language with only floats sees them, so that they are distinct in every language.
 		if described := Describe(v.JSON, true); !seen[described] {
 			seen[described] = true
 			values = append(values, v)

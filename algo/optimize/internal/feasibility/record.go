@@ -58,7 +58,8 @@ type Infinity struct {
 // mostPoints bounds the ledger and the list of infinities, and with them the size of a checkpoint.
 const mostPoints = 500
 
-// VisitOf returns what a batch has shown of the limits at its point p.
+// VisitOf returns what a batch has shown of the limits at its point p. Each unit is weighted by its number of
+// simulations, so that batches of different efforts can be pooled.
 func VisitOf(results *sample.Results, p int) Visit {
 	v := Visit{Point: results.Points[p]}
 	weights := vector.Filled(results.Layout.Units, float64(results.Layout.PerUnit()))
@@ -151,7 +152,7 @@ func (r *Record) safestOf(visits []Visit) Visit {
 
 // Violation returns how far a point breaks the limits under a margin, by its entry in the ledger. It is the sum over
 // the limits, each in its own unit, and is 0 if the point keeps them all.
-// It is +Inf for a point that is not in the ledger or is ruled out.
+// It is +Inf for a point that is not in the ledger or is ruled out. A race judges its entrants by their violations.
 func (r *Record) Violation(point []float64, margin float64) (total float64) {
 	if len(r.Ranges) == 0 { // there are no limits, or nothing has been simulated yet
 		return 0
@@ -192,7 +193,8 @@ func (r *Record) HasInfinity(point []float64, limit int) bool {
 	})
 }
 
-// IsRuledOut reports whether a point is known to break any limit infinitely.
+// IsRuledOut reports whether a point is known to break any limit infinitely. Such a point never counts as feasible,
+// whatever a later batch or a surrogate model says of it.
 func (r *Record) IsRuledOut(point []float64) bool {
 	return slices.ContainsFunc(r.Infinities, func(known Infinity) bool { return slices.Equal(known.Point, point) })
 }

@@ -28,10 +28,12 @@ type Estimate struct {
 	// gradients is the gradient of the risk. It is nil if all rows count equally.
 	RowWeights []float64
 	// RankingBias is how far the estimate is thought to fall short because the worst draws of θ cannot be told exactly.
+	// Only a risk of inputs has it. That risk is estimated in inputs.go.
 	RankingBias float64
 }
 
-// OfOutcomes estimates a risk of single simulations, given the cost of each.
+// OfOutcomes estimates a risk of single simulations, given the cost of each. Each simulation is then both a unit and a
+// row.
 func OfOutcomes(r part.Risk, costs []float64) Estimate {
 	values, weights := bandOf(r, len(costs)).pseudoValues(costs)
 	return Estimate{Units: values, RowWeights: weights}
@@ -48,7 +50,8 @@ func bandOf(r part.Risk, draws int) band {
 		return band{from: r.Alpha, to: 1}
 	}
 	// VaR is a single quantile. Its estimate and its gradient would rest on one draw, so it is smoothed over a band
-	// around α. The band narrows as the tail gets more draws, so that its bias stays below its noise.
+	// around α. The band narrows as the tail gets more draws, so that its bias stays below its noise. The half-width is
+	// a fraction of the tail: a power law in the tail's number of draws, capped so that the band stays between 0 and 1.
 	const widest, factor, exponent = 0.9, 1.2, -0.3
 	tail := min(r.Alpha, 1-r.Alpha)
 	halfWidth := tail * min(widest, factor*math.Pow(tail*float64(draws), exponent))

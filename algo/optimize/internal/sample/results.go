@@ -22,7 +22,8 @@ func CostOnly(limits int) []float64 { return vector.Axis(1+limits, Cost, 1) }
 
 // Results are what a batch has shown.
 type Results struct {
-	Points    [][]float64
+	Points [][]float64
+	// Points with the same number in Scenarios were simulated on common random numbers. If it is nil, all were.
 	Scenarios []int // as the batch has them
 	Layout    Layout
 
@@ -55,7 +56,8 @@ func (r *Results) Merits(p int, weights []float64) []float64 {
 	return vector.Combine(r.Values[p], weights)
 }
 
-// Scenario returns the number of the scenarios on which point p was simulated.
+// Scenario returns the number of the scenarios on which point p was simulated. The surrogate search needs it to know
+// which of its observations share their noise.
 func (r *Results) Scenario(p int) int {
 	if r.Scenarios == nil {
 		return 0
@@ -73,7 +75,8 @@ func (r *Results) Slice(from, to int) *Results {
 	return slice
 }
 
-// HasGradients reports whether the simulator gave gradients. A simulator that has none leaves them all 0.
+// HasGradients reports whether the simulator gave gradients. A simulator that has none leaves them all 0. A search by
+// trust regions asks when it first sees a batch, to find out whether it can use them.
 func (r *Results) HasGradients() bool {
 	isNonzero := func(units []float64) bool { return vector.MaxAbs(units) > 0 }
 	return slices.ContainsFunc(slices.Concat(r.Gradients...), isNonzero)
@@ -119,7 +122,8 @@ func GroupMeans(units []float64) (means []float64) {
 	return means
 }
 
-// GroupWeights returns the number of simulations in each group of a point.
+// GroupWeights returns the number of simulations in each group of a point. Races and trust regions keep them with the
+// groups' means, since the groups may differ in size.
 func (l Layout) GroupWeights() (weights []float64) {
 	edges := groupEdges(l.Units)
 	for g, end := range edges[1:] {
@@ -129,7 +133,8 @@ func (l Layout) GroupWeights() (weights []float64) {
 }
 
 // UnitMeans turns a number for each of a point's rows into the mean of each of its units.
-// If a unit is one row, it returns the rows themselves.
+// If a unit is one row, it returns the rows themselves. Packages reading and risk use it to bring a reply into the form
+// of [Results].
 func UnitMeans(rows []float64, units int) []float64 {
 	rowsPerUnit := len(rows) / units
 	if rowsPerUnit == 1 {

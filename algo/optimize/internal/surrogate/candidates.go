@@ -26,7 +26,8 @@ func (m *metamodel) candidateCount() int {
 }
 
 // evolve returns the elite, the best first, after some generations of mutation and selection.
-// The first generation is the incumbent, and those of the other points that lie in the window.
+// The first generation is the incumbent, and those of the other points that lie in the window. The search calls it at
+// the start of each round, and once more to reach its conclusion.
 func (m *metamodel) evolve(
 	incumbent []float64, others [][]float64, generations int, stream *random.Stream,
 ) [][]float64 {
@@ -46,6 +47,7 @@ func (m *metamodel) selectElite(points [][]float64) (elite [][]float64) {
 	for k, point := range points {
 		u := m.toCube(point)
 		order[k] = k
+		// A rating compares the violations first, and then the costs. The violation is by the limits' upper bounds.
 		ratings[k] = feasibility.Rating{Violation: m.violation(u), Cost: m.processes[sample.Cost].Mean(u)}
 		// A point goes last if its nearest observations had no cost, or if it has once had an infinite excess.
 		if m.mayHaveNoCost(u) || m.problem.IsRuledOut(point) {
@@ -94,6 +96,7 @@ func (m *metamodel) mutants(parents [][]float64, count int, stream *random.Strea
 				u[k] = stream.Uniform()
 			}
 		}
+		// fromCube gives the legal point at that position, or nil.
 		points = append(points, m.fromCube(u))
 	}
 	return points
@@ -116,6 +119,7 @@ func (m *metamodel) candidates(elite, winners [][]float64, stream *random.Stream
 		}
 		points = append(points, m.fromCube(u))
 	}
+	// Drop the points that could not be made legal, and those near which the simulator has given no cost.
 	points = slices.DeleteFunc(points, func(point []float64) bool {
 		return point == nil || m.mayHaveNoCost(m.toCube(point))
 	})

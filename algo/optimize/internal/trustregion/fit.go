@@ -34,6 +34,7 @@ func kernelWeight(u []float64) float64 {
 
 // fitRecentRounds returns the fit of as many rounds as one quadratic can describe.
 // While the residuals are far larger than noise explains, it forgets the older half of the rounds for good.
+// [Search.Learn] calls it after each round, and takes the next step on the result.
 func (s *Search) fitRecentRounds() *fit {
 	// The lack of fit is the sum of squared residuals over what noise alone would give.
 	const mostLackOfFit = 10
@@ -47,6 +48,7 @@ func (s *Search) fitRecentRounds() *fit {
 
 // fitRounds fits a model around the centre to all the rounds that the search has kept.
 func (s *Search) fitRounds() *fit {
+	// The frame has the region's axes, and the directions are those along which this round's model may curve.
 	m := &model{Origin: s.centre, Frame: s.frame, Directions: s.directions}
 	var ofValues, ofGradients regression
 	var means []blockMean
@@ -54,6 +56,7 @@ func (s *Search) fitRounds() *fit {
 		isLatest := k == len(s.rounds)-1
 		values, gradients := m.equationsOf(r, isLatest)
 		if len(values.equations) > 0 {
+			// Centring subtracts the round's mean from its equations, and returns that mean for the levels below.
 			means = append(means, values.centre())
 			ofValues = append(ofValues, values)
 		}
@@ -63,10 +66,12 @@ func (s *Search) fitRounds() *fit {
 	}
 
 	f := &fit{model: m}
+	// Every response gets its coefficients, but errors are found only for the merit, which the weights define.
 	m.Coefficients, f.fitErrors = ofValues.solve(m, s.MeritWeights())
 	if s.lastRound().Slopes != nil {
 		// Gradients tell far more of the cost than its values do. The limits have only their values.
 		var ofCost [][]float64
+		// These equations have one response, the cost, so its weight is 1.
 		ofCost, f.fitErrors = ofGradients.solve(m, []float64{1})
 		m.Coefficients[sample.Cost] = ofCost[0]
 	}
@@ -87,6 +92,7 @@ func (s *Search) fitRounds() *fit {
 // gradient gives one for each axis. A point counts by its simulations, and unless it is in the latest round, also by
 // its nearness to the model's origin.
 func (m *model) equationsOf(r round, isLatest bool) (values, gradients block) {
+	// Weights has the simulations in each of the round's groups. The errors are estimated from how the groups differ.
 	effort := vector.Sum(r.Weights)
 	values.groupFractions = vector.Scaled(1/effort, r.Weights)
 	gradients.groupFractions = values.groupFractions

@@ -34,6 +34,7 @@ func (s *Search) RotationIsDue() bool {
 	)
 	r := s.rotations
 	switch {
+	// A model that has its own cross terms needs no rotation.
 	case s.hasCrossTerms:
 		return false
 	case r.Done == 0:
@@ -91,6 +92,7 @@ func (s *Search) moveAlongAxis(k int) (move, once, twice []float64) {
 	// These are the lengths to try, in radii. Taken twice, the longer move ends just outside the region.
 	for _, radii := range []float64{0.6, -0.6, 0.3, -0.3} {
 		move = vector.Scaled(radii, s.frame.Axes[k])
+		// A move has only the numeric coordinates, of which the j-th is coordinate i of a point.
 		for j, i := range s.space.Numeric {
 			if s.space.IsWhole(i) {
 				move[j] = math.Round(move[j])

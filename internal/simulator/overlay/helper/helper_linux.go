@@ -8,7 +8,8 @@ import (
 
 // This file is the child's side of an overlay. Its init function runs in every start of our executable, and does
 // nothing unless the process was started under the helper's name. Then it makes the mounts and becomes the program, so
-// that main is never reached.
+// that main is never reached. The arguments are as [Name] describes: three folders for each mount, and then the
+// program.
 
 func init() {
 	if len(os.Args) < 2 || os.Args[0] != Name {

@@ -124,6 +124,8 @@ def beta_cdf(a: float, b: float, x: float) -> float:
 
 def negative_binomial_at(mean: float, size: float, k: float) -> tuple[float, float]:
     """The chance of k, and of at most k."""
+    # `more` is the chance that a trial adds one to the count, and `log_none` that of a count of 0,
+    # as a logarithm.
     more = mean / (mean + size)
     log_none = -size * math.log1p(mean / size)
     if k == 0:
@@ -167,6 +169,8 @@ def table_of(low: int, high: int, at_low: tuple[float, float], a: float, b: floa
     mass, total = at_low
     ratios = [a + b / k for k in range(low + 1, high + 1)]
     masses = itertools.accumulate(ratios, mul, initial=mass)
+    # The table begins one below the lowest count, so that a search can tell a draw in the lower
+    # tail.
     return low - 1, list(itertools.accumulate(masses, initial=total - mass if low else 0.0))
 
 
@@ -189,6 +193,8 @@ def counts(
     """Draws of a count, by search in a table once a simulation has drawn enough to repay that."""
 
     def make(uniform: Uniform) -> Sampler:
+        # `before` is the count to which the table's first entry belongs. `length` is 0 until the
+        # table is in use. With a size, a sampler returns a list of so many draws.
         drawn = before = length = 0
         totals: Sequence[float] = ()
 
@@ -247,6 +253,8 @@ def taylor(shape: float, z: float, step: float) -> Polynomial:
     y = [math.log(x[0])]
     log_density = shape * y[0] - x[0] - math.lgamma(shape)
     u = [exp(-z * z / 2 - log_density) / math.sqrt(2 * math.pi)]
+    # `bracket` is the series of (x - shape) u - z. Each sum is one coefficient of a product of
+    # series.
     bracket: Polynomial = []
     for k in range(DEGREE):
         y.append(u[k] / (k + 1) * step ** (k + 1))

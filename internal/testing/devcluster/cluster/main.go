@@ -39,6 +39,7 @@ func run() error {
 		return err
 	}
 	bin := filepath.Dir(self)
+	// True lays out a cluster for a person, with the servers' usual ports where they are free, and Temporal's UI.
 	c, err := devcluster.New(bin, dir, true)
 	if err != nil {
 		return err
@@ -66,11 +67,13 @@ func run() error {
 	halfTheCores := (runtime.GOMAXPROCS(0) + 1) / 2
 	workers := make([]*devcluster.Process, 2)
 	for i := range workers {
+		// The clean environment lacks the developer's own settings, which could point a worker at a real cluster.
 		workers[i] = &devcluster.Process{
 			Args: append([]string{filepath.Join(bin, "worker"), fmt.Sprint("--slots=", halfTheCores)}, os.Args[1:]...),
 			Env:  slices.Concat(devcluster.CleanEnv(), c.Env(), []string{"SIMSWEEP_TRUST=" + key + ".pub"}),
 			Log:  filepath.Join(dir, fmt.Sprintf("worker%d.log", i+1)),
 		}
+		// Start waits until the worker's log says that it is ready.
 		workers[i].Ready = workers[i].Logged(devcluster.WorkerReady)
 	}
 	defer devcluster.Stop(workers...)
