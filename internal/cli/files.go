@@ -2,6 +2,7 @@ package cli
 
 import (
 	"context"
+	"crypto/sha256"
 	"errors"
 	"fmt"
 	"io"
@@ -14,7 +15,6 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/simulator/artifact"
-	"github.com/simsweep/simsweep/internal/simulator/fileset"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
@@ -99,7 +99,20 @@ func isInTheWay(path, other string) bool {
 	if err != nil || !info.Mode().IsRegular() {
 		return true
 	}
-	there, err := fileset.Digest(path)
-	wanted, _ := fileset.Digest(other)
-	return err != nil || there != wanted
+	there, wanted := checksumOfFile(path), checksumOfFile(other)
+	return there == "" || there != wanted
+}
+
+// checksumOfFile returns a checksum of all the bytes of a file, or "" if they cannot be read.
+func checksumOfFile(path string) string {
+	file, err := os.Open(path)
+	if err != nil {
+		return ""
+	}
+	defer func() { _ = file.Close() }() // It was only read.
+	sum := sha256.New()
+	if _, err := io.Copy(sum, file); err != nil {
+		return ""
+	}
+	return string(sum.Sum(nil))
 }
