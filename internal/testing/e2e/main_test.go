@@ -42,11 +42,18 @@ func TestMain(m *testing.M) {
 	if python := studytest.FindPython("os"); python != "" {
 		_ = os.Setenv("PATH", filepath.Dir(python)+":"+os.Getenv("PATH")) // any shim would only be slower
 	}
+	// Replay leaves its folder in TMPDIR for a day, and a killed command may leave one too.
+	temporary, err := os.MkdirTemp("", "e2e")
+	if err != nil {
+		fmt.Println(err)
+		os.Exit(1)
+	}
+	_ = os.Setenv("TMPDIR", temporary)
 	status := m.Run()
 	if c := common.Cluster; c != nil {
 		c.Kill()
-		_ = os.RemoveAll(c.Dir)
 	}
+	_ = os.RemoveAll(temporary)
 	os.Exit(status)
 }
 
