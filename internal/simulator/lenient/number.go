@@ -18,7 +18,7 @@ const NotANumber = "?"
 func Normalize(word string) string {
 	word = strings.TrimPrefix(strings.TrimSpace(word), "[1] ") // R prints this before a number.
 	switch strings.ToLower(word) {
-	case "", "null", "none", "na", `"na"`, `"nan"`:
+	case "", "null", "none", "na", `"na"`, `"nan"`, "+nan", "-nan": // C's printf gives NaN a sign.
 		return "nan"
 	case `"inf"`, `"+inf"`, `"infinity"`, `"+infinity"`, "1.#inf": // The last is from Microsoft's C library.
 		return "inf"

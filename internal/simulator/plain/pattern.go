@@ -2,9 +2,11 @@ package plain
 
 import (
 	"bufio"
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
+	"math"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -15,7 +17,6 @@ import (
 	"github.com/simsweep/simsweep/internal/simulator/fault"
 	"github.com/simsweep/simsweep/internal/simulator/lenient"
 	"github.com/simsweep/simsweep/internal/simulator/output"
-	"github.com/simsweep/simsweep/internal/text"
 )
 
 // A Pattern finds one output in what a program has printed or written. It is an entry of model.read.
@@ -27,6 +28,9 @@ type Pattern struct {
 	All bool
 
 	match *regexp.Regexp
+	group group
+	// needsWholeFile tells that a match may depend on text that is any distance away; see [reachesFar].
+	needsWholeFile bool
 }
 
 // PatternKeys are the keys of a pattern.
@@ -39,9 +43,6 @@ var PatternKeys = []key.Key{
 	{Name: "all", Kind: key.Bool, Default: false, Help: "Every match is an item of a series."},
 }
 
-// multiline makes ^ and $ match at the ends of each line, as they do in grep.
-const multiline = "(?m)"
-
 // ReadPattern reads an entry of model.read.
 func ReadPattern(s key.Settings) (Pattern, error) {
 	p := Pattern{Output: s.Name, File: s.Text("file"), All: s.Bool("all")}
@@ -50,17 +51,20 @@ func ReadPattern(s key.Settings) (Pattern, error) {
 		return p, key.Errorf(place+".file",
 			"is %s; it must be a file in the folder that the program is started in", p.File)
 	}
-	if _, err := syntax.Parse(expression, syntax.Perl); err != nil {
+	// Without OneLine, ^ and $ match at the ends of each line, as they do in grep.
+	tree, err := syntax.Parse(expression, syntax.Perl&^syntax.OneLine)
+	if err != nil {
 		problem := strings.TrimPrefix(err.Error(), "error parsing regexp: ")
 		return p, key.Errorf(place+".match", "is no regular expression: %s", problem)
 	}
-	var err error
-	if p.match, err = regexp.Compile(multiline + expression); err != nil {
-		return p, key.Errorf(place+".match", "is no regular expression: %v", err)
-	}
-	if p.match.NumSubexp() == 0 {
+	if tree.MaxCap() == 0 {
 		return p, key.Errorf(place+".match",
 			`has no group; put ( ) around the part that is the number, as in '%s = (\S+)'`, s.Name)
+	}
+	p.needsWholeFile = reachesFar(tree)
+	p.group = adaptGroup(tree)
+	if p.match, err = regexp.Compile(tree.String()); err != nil {
+		return p, key.Errorf(place+".match", "is no regular expression: %v", err)
 	}
 	return p, nil
 }
@@ -85,80 +89,83 @@ func (s *spool) remove() { _, _ = s.file.Close(), os.Remove(s.file.Name()) }
 // findOutputs returns the paths and values that [output.Writer.StoreFields] takes. Folder is the program's, and
 // printed has its standard output. An output that is not there gives a [fault.NotFound].
 func findOutputs(patterns []Pattern, folder string, printed *spool) (fields []string, _ error) {
-	contents := map[string][]byte{}
 	for _, p := range patterns {
-		if _, isRead := contents[p.File]; !isRead {
-			path := filepath.Join(folder, p.File)
-			if p.File == "" {
-				if err := printed.Flush(); err != nil {
-					return nil, fault.NoRoom(err)
-				}
-				path = printed.file.Name()
+		path := filepath.Join(folder, p.File)
+		if p.File == "" {
+			if err := printed.Flush(); err != nil {
+				return nil, fault.NoRoom(err)
 			}
-			content, err := os.ReadFile(path)
-			if errors.Is(err, fs.ErrNotExist) {
-				return nil, fault.NotFound{Err: fmt.Errorf("the simulator left no file %s", p.File)}
-			}
-			if err != nil {
-				return nil, fmt.Errorf("the simulator's %s cannot be read: %w", p.File, errors.Unwrap(err))
-			}
-			contents[p.File] = text.Decode(content)
+			path = printed.file.Name()
 		}
-		value, err := p.find(contents[p.File])
+		findings, err := p.search(path)
+		if errors.Is(err, fs.ErrNotExist) {
+			return nil, notFound("the simulator left no file %s", p.File)
+		}
 		if err != nil {
-			return nil, fault.NotFound{Err: err}
+			return nil, fmt.Errorf("%s cannot be read: %w", p.source(), errors.Unwrap(err))
+		}
+		value, err := p.valueOf(findings)
+		if err != nil {
+			return nil, err
 		}
 		fields = append(fields, p.Output, value)
 	}
 	return fields, nil
 }
 
-// find returns the pattern's number in a text, or its list of numbers.
-func (p Pattern) find(content []byte) (string, error) {
-	source := p.File
-	if source == "" {
-		source = "what the simulator printed"
+func notFound(format string, args ...any) error {
+	return fault.NotFound{Err: fmt.Errorf(format, args...)}
+}
+
+// source names what the pattern searches, for a message.
+func (p Pattern) source() string { return cmp.Or(p.File, "what the simulator printed") }
+
+// search returns what the pattern's group takes at each match in a file that counts.
+func (p Pattern) search(path string) (findings []finding, _ error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
 	}
-	matches := p.match.FindAllSubmatchIndex(content, -1)
-	if matches == nil {
-		return "", fmt.Errorf("model.read.%s matches nothing in %s", p.Output, source)
+	defer func() { _ = file.Close() }() // It was only read.
+	size := windowSize
+	if p.needsWholeFile {
+		size = math.MaxInt
 	}
-	if !p.All {
-		matches = matches[len(matches)-1:]
+	err = eachWindow(file, size, p.match, func(window []byte, matches [][]int) {
+		if !p.All {
+			findings, matches = nil, matches[len(matches)-1:]
+		}
+		for _, match := range matches {
+			findings = append(findings, p.group.take(window, match))
+		}
+	})
+	return findings, err
+}
+
+// valueOf returns the pattern's number, or its list of numbers.
+func (p Pattern) valueOf(findings []finding) (string, error) {
+	if findings == nil {
+		return "", notFound("model.read.%s matches nothing in %s", p.Output, p.source())
 	}
-	numbers := make([]string, len(matches))
-	for i, match := range matches {
-		word := firstGroup(content, match)
-		numbers[i] = numberIn(word)
+	excerpt := func(found string) string { return fault.Excerpt(found, fault.ShortExcerpt) }
+	numbers := make([]string, len(findings))
+	for i, f := range findings {
+		// The solver has given a result here, so it must not count as missing under model.on_failure.
+		if f.partOf != "" {
+			return "", fault.Mistakef("model.read.%s finds %q in %s, which is only a part of %q; let the group take "+
+				"the whole number, or write into the pattern the unit or the separator that stands beside the group",
+				p.Output, excerpt(f.word), p.source(), excerpt(f.partOf))
+		}
+		numbers[i] = numberIn(f.word)
 		if numbers[i] == lenient.NotANumber {
-			return "", fmt.Errorf("model.read.%s finds %q in %s, which is not a number",
-				p.Output, fault.Excerpt(word, fault.ShortExcerpt), source)
+			return "", notFound("model.read.%s finds %q in %s, which is not a number",
+				p.Output, excerpt(f.word), p.source())
 		}
 	}
 	if p.All {
 		return output.ListMark + strings.Join(numbers, ","), nil
 	}
 	return numbers[0], nil
-}
-
-// cutExponent matches a number with an exponent at the start of a text.
-var cutExponent = regexp.MustCompile(`^[+-]?[0-9.]+[eEdD][+-]?[0-9]+`)
-
-// firstGroup returns the text of a match's first group.
-//
-// A pattern such as ([0-9.]+) works until the solver prints 1.5e-07, and would then give 1.5 in silence. So a group
-// that ends the match in the middle of such a number is extended to the number's end.
-func firstGroup(content []byte, match []int) string {
-	const longestExponent = 8
-	start, end := match[2], match[3]
-	if start < 0 { // The group took no part in the match.
-		return ""
-	}
-	if endsMatch := end == match[1]; endsMatch {
-		number := cutExponent.Find(content[start:min(end+longestExponent, len(content))])
-		end = max(end, start+len(number))
-	}
-	return string(content[start:end])
 }
 
 // bareExponent matches how Fortran writes a number whose exponent has three digits, and leaves no room for a letter.

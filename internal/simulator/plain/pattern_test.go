@@ -1,8 +1,11 @@
 package plain
 
 import (
+	"fmt"
 	"os"
 	"path/filepath"
+	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -42,6 +45,17 @@ func TestAPatternFindsItsLastMatchOrAll(t *testing.T) {
 		{`E = *(\S+)`, true, "E = 1.0D+03\nE = -.5d-2\nE = 0.25-100\nE = NaN", "[1.0e+03,-.5e-2,0.25e-100,NaN"},
 		{`E = ([0-9.]+)`, true, "E = 1.5e-07\nE = 1.0D+03\nE = 2.5eV", "[1.5e-07,1.0e+03,2.5"},
 		{`E = ([0-9.]+)e`, false, "E = 1.5e-07", "1.5"},
+		// An earlier line must not count in place of one that the group was not written for.
+		{`timeLoss="([0-9.]+)"`, true, `timeLoss="-3.5" timeLoss="2e-7" timeLoss="inf"`, "[-3.5,2e-7,inf"},
+		{`E = (\d+\.\d+)`, true, "E = 1.5\nE = 1e-07\nE = -nan\nE = information", "[1.5,1e-07,nan"},
+		{`([0-9.]+) s$`, true, "took 1.5e-07 s\nby -2 s\nrun-5 s", "[1.5e-07,-2,5"},
+		// What the pattern spells out beside the group is no part of the number, and nor is another column.
+		{`R = ([0-9.]+)k`, false, "R = 1.5k", "1.5"},
+		{`t = ([0-9.]+)\s*ms`, false, "t = 3ms", "3"},
+		{`^\d+,(\d+),`, false, "1,2,3", "2"},
+		{`^([0-9.]+)`, false, "1.5,2.5", "1.5"},
+		{`^.{4}(.{4})`, false, "1.252.503.75", "2.50"},
+		{`E\.* *([0-9.]+)`, false, "E.....5", "5"},
 	} {
 		if got, err := found(t, c.match, c.all, c.content); got != c.want || err != nil {
 			t.Errorf("%s finds %q and %v in %q, want %s", c.match, got, err, c.content, c.want)
@@ -61,6 +75,54 @@ func TestAPatternThatFindsNoNumberSaysWhy(t *testing.T) {
 			t.Errorf("%q gives %v, want %s", content, err, want)
 		}
 	}
+}
+
+func TestAPartOfANumberIsRefused(t *testing.T) {
+	for _, c := range []struct{ match, number string }{
+		{`= ([0-9.]+)`, "1.5k"}, {`= ([0-9.]+)`, "3m"}, {`= ([0-9.]+)`, "2meg"}, {`= ([0-9.]+)`, "0.25-100"},
+		{`= ([0-9.]+)`, "1,5"}, {`([0-9.]+) V`, "1,5"}, {`= (\d+)`, "3.7"}, {`= (\d+).*`, "3.7"},
+		{`loss.*([0-9.]+) V`, "12.5"}, {`loss.*(\S+) V`, "1e-7"}, {`loss\D*([0-9.]+)`, "-3"},
+	} {
+		got, err := found(t, c.match, false, "loss = "+c.number+" V")
+		if !fault.Is[*fault.Mistake](err) || !strings.Contains(err.Error(), `only a part of "`+c.number+`"`) {
+			t.Errorf("%s finds %q and %v in %s", c.match, got, err, c.number)
+		}
+	}
+}
+
+func TestWindowsFindWhatTheWholeFileHas(t *testing.T) {
+	var file strings.Builder
+	for i := range 500 {
+		fmt.Fprintf(&file, "step %d\r\n%sloss\r\n%d\r\n", i, strings.Repeat("\n", i%3), i*i)
+	}
+	whole := strings.ReplaceAll(file.String(), "\r", "")
+	for _, source := range []string{`(?m)^step \d+$`, `loss\s+\d+`, `\d+\s+\w+`, `\d+\n`} {
+		expression := regexp.MustCompile(source)
+		for size := 80; size < 120; size++ {
+			var got []string
+			err := eachWindow(strings.NewReader(file.String()), size, expression, func(window []byte, matches [][]int) {
+				if len(window) > len(whole)/4 {
+					t.Errorf("%s needs a window of %d bytes", source, len(window))
+				}
+				for _, match := range matches {
+					got = append(got, string(window[match[0]:match[1]]))
+				}
+			})
+			if err != nil || !slices.Equal(got, expression.FindAllString(whole, -1)) {
+				t.Fatalf("in windows of %d bytes, %s finds %q and %v", size, source, got, err)
+			}
+		}
+	}
+}
+
+func FuzzPattern(f *testing.F) {
+	f.Add(`a|(b(\d+))*c`, "b1c")
+	f.Add(`\A.*?([0-9.]+)`, "-1.5e3k")
+	f.Fuzz(func(t *testing.T, match, content string) {
+		if got, err := found(t, match, false, content); err == nil && got == "" {
+			t.Errorf("%q finds neither a number nor an error in %q", match, content)
+		}
+	})
 }
 
 func TestAPatternNeedsAGroup(t *testing.T) {
