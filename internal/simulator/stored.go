@@ -21,9 +21,6 @@ func (m *Simulator) Files(dir, store string, digests map[string]string) (notes [
 	return search.AddDigests(digests)
 }
 
-// CheckTemplates returns an error if a template cannot be read from dir, the study file's folder, or has a mistake.
-func (m *Simulator) CheckTemplates(dir string) error { return m.client.CheckTemplates(dir) }
-
 // StoreIn has the simulations store their logs, kept files and restart files there.
 // Call it before the simulator simulates.
 func (m *Simulator) StoreIn(artifacts *record.Artifacts) { m.client.Artifacts = artifacts }

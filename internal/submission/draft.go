@@ -48,6 +48,8 @@ type reading struct {
 	unsent    []string          // unsent are files that the simulator has read, but that workers will not get.
 	names     trial.Names       // names are those that the study gives to the simulator, which must all be used.
 
+	placeholders simulator.Placeholders // placeholders checks that each cell's values fit a plain program.
+
 	launches []string                  // launches has the ID of each launch, in the order of the cells.
 	cells    map[string][]*study.Cell  // cells has, for each launch, the few cells on which it is tried.
 	trials   map[string]trial.Findings // trials has the findings of each launch that has been tried.
@@ -281,6 +283,9 @@ func (r *reading) collect(c *study.Cell) error {
 	if err := r.addNeeds(c); err != nil {
 		return err
 	}
+	if err := r.placeholders.Check(c, m, r.Dir()); err != nil {
+		return err
+	}
 	const kept = plan.TriedCells
 	cells := r.cells[m.Launch()]
 	switch {
@@ -288,9 +293,6 @@ func (r *reading) collect(c *study.Cell) error {
 		r.launches = append(r.launches, m.Launch())
 		if err := r.checkRequirements(c); err != nil {
 			return err
-		}
-		if err := m.CheckTemplates(r.Dir()); err != nil {
-			return c.Errorf("model.templates", "cannot be filled: %v", err)
 		}
 		notes, err := r.submitter.filesOf(m, r.Dir(), r.found.Files)
 		if err != nil {

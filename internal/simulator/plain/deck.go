@@ -11,6 +11,7 @@ import (
 	"syscall"
 
 	"github.com/simsweep/simsweep/internal/simulator/fault"
+	"github.com/simsweep/simsweep/internal/simulator/fileset"
 	"github.com/simsweep/simsweep/internal/simulator/paths"
 	"github.com/simsweep/simsweep/internal/simulator/workspace"
 )
@@ -30,25 +31,27 @@ func (d Deck) has(file string) bool {
 }
 
 // layOutDeck puts the deck into the simulation's folder. That folder is the workspace's Scratch. Values fill the
-// templates' placeholders, and script collects those that a shell script is given, so that the shell cannot read them
+// templates' placeholders, and texts collects those that a shell script is given, so that the shell cannot read them
 // as code.
 func (s Simulation) layOutDeck(
-	ctx context.Context, w *workspace.Workspace, values map[string]json.RawMessage, script *shellScript,
+	ctx context.Context, w *workspace.Workspace, values map[string]json.RawMessage, texts *protector,
 ) error {
 	for _, file := range s.Deck.Files {
-		// Each file comes from the workspace's copy, and never from the user's own folder. NoRoom blames a failure on
-		// this machine, so that it fails no run.
-		if err := place(ctx, w.CopyOf(paths.Within(s.UsersDir, file)), filepath.Join(w.Scratch(), file)); err != nil {
+		to := filepath.Join(w.Scratch(), file)
+		if err := os.MkdirAll(filepath.Dir(to), 0o700); err != nil {
+			return fault.NoRoom(err) // This blames the machine, so that no run fails.
+		}
+		// A pattern or a folder in model.files may take in the results of a run by hand. If the program then wrote
+		// none of its own, those would be read as this simulation's.
+		if s.readsOutputsFrom(file) {
+			continue
+		}
+		if err := s.place(ctx, w, file, to); err != nil {
 			return fault.NoRoom(err)
 		}
 	}
 	for _, t := range s.Deck.Templates {
-		protector := script
-		// Only a shell would read a value as code, so any other template gets its values as they are.
-		if !t.isShellScript(s.Command) {
-			protector = nil
-		}
-		content, err := t.fill(values, protector)
+		content, err := t.fill(t.languageUnder(s.Command), values, texts)
 		if err != nil {
 			return err
 		}
@@ -63,22 +66,32 @@ func (s Simulation) layOutDeck(
 	return nil
 }
 
-// place gives a simulation one of the workspace's files.
+// readsOutputsFrom reports whether model.read names one of the deck's files.
+func (s Simulation) readsOutputsFrom(file string) bool {
+	isIt := func(named string) bool { return path.Clean(filepath.ToSlash(named)) == file }
+	return isIt(s.OutputFile) || slices.ContainsFunc(s.Patterns, func(p Pattern) bool { return isIt(p.File) })
+}
+
+// place gives a simulation one of the deck's files, at the path to.
 //
-// A small file is copied, since a program may follow a link and then look for the templates beside its target. A large
-// one, such as a mesh, gets a link. The workspace undoes any write to it before the next simulation.
-func place(ctx context.Context, from, to string) error {
+// A small file is copied, since a program may follow a link and then look for the templates beside its target. So is
+// one that the study stores, since no link out of the folder is followed for that. Any other, such as a mesh, gets a
+// link. The workspace undoes any write to it before the next simulation.
+func (s Simulation) place(ctx context.Context, w *workspace.Workspace, file, to string) error {
 	const largestCopied = 16 << 20
-	if err := os.MkdirAll(filepath.Dir(to), 0o700); err != nil {
-		return err
-	}
+	original := paths.Within(s.UsersDir, file)
+	from := w.CopyOf(original)
 	// A file that an overlay shows is there only for the program, and not for us.
 	info, err := os.Stat(from)
 	isSmall := err == nil && info.Size() <= largestCopied
-	if !isSmall {
-		linkErr := os.Symlink(from, to)
-		if linkErr == nil || err != nil { // Otherwise it is copied after all, as on a Windows that allows no links.
-			return linkErr
+	if !isSmall && !fileset.IsListed(s.Written, file) && os.Symlink(from, to) == nil {
+		return nil
+	}
+	// A large file is copied too if the link has failed, as on a Windows that allows none.
+	if err != nil {
+		from = original
+		if info, err = os.Stat(from); err != nil {
+			return err
 		}
 	}
 	return workspace.CopyFile(ctx, from, to, info)

@@ -28,7 +28,7 @@ var formatSpec = regexp.MustCompile(`^([<>]?)([+ ]?0?)(\d{0,3})(?:\.(\d{1,2}))?(
 func parseFormat(spec string) (*format, error) {
 	groups := formatSpec.FindStringSubmatch(spec)
 	// A whole number and a text take no precision.
-	if groups == nil || groups[4] != "" && strings.Contains("ds", groups[5]) {
+	if groups == nil || groups[4] != "" && strings.ContainsAny(groups[5], "ds") {
 		return nil, fmt.Errorf("whose format %q is not known; write one such as 8.3f, .6e, 12.5D, 5d or 10s", spec)
 	}
 	const usualPrecision = 6
@@ -112,4 +112,20 @@ func (f *format) number(value json.RawMessage) (string, error) {
 		return strings.Replace(fmt.Sprintf("%"+f.flags+"*.*E", width, f.precision, v), "E", "D", 1), nil
 	}
 	return fmt.Sprintf("%"+f.flags+"*.*"+string(f.verb), width, f.precision, v), nil
+}
+
+// rounded returns a number as a program reads it after the format has written it.
+func (f *format) rounded(v float64) float64 {
+	verb := f.verb
+	if verb == 'D' {
+		verb = 'E'
+	}
+	read, _ := strconv.ParseFloat(strconv.FormatFloat(v, verb, f.precision, 64), 64) // Each such form can be read.
+	return read
+}
+
+// mayRoundUnasked reports whether the format may drop digits that the user counts on. To write .0f is to ask for a
+// whole number.
+func (f *format) mayRoundUnasked() bool {
+	return f != nil && f.verb != 's' && f.verb != 'd' && (f.verb != 'f' || f.precision > 0)
 }

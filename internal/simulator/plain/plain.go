@@ -9,9 +9,7 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"path"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -21,34 +19,16 @@ import (
 	"github.com/simsweep/simsweep/internal/simulator/argument"
 	"github.com/simsweep/simsweep/internal/simulator/fault"
 	"github.com/simsweep/simsweep/internal/simulator/output"
-	"github.com/simsweep/simsweep/internal/simulator/paths"
 	"github.com/simsweep/simsweep/internal/simulator/process"
 	"github.com/simsweep/simsweep/internal/simulator/task"
 	"github.com/simsweep/simsweep/internal/simulator/workspace"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// placeholder matches {NAME} in a program's argument. Its group is NAME. It also matches a shell's own ${NAME}, with
-// an empty group, so that this is passed over.
-var placeholder = regexp.MustCompile(`\$\{[\pL_][\pL\pN_]*\}|\{([\pL_][\pL\pN_]*)\}`)
-
-// SignatureOf returns the names of the placeholders in a command's arguments, and in any templates.
-func SignatureOf(command []string, templates ...*Template) (names argument.Signature) {
-	for _, match := range placeholder.FindAllStringSubmatch(strings.Join(command[1:], " "), -1) {
-		if match[1] != "" {
-			names = append(names, match[1])
-		}
-	}
-	for _, t := range templates {
-		names = append(names, t.Signature()...)
-	}
-	return names
-}
-
 // NeedsDraws reports whether a program with the given signature gets a file of draws for an input.
 // An unknown of a calibration is a single number, which goes on the command line.
 func NeedsDraws(signature argument.Signature, input *part.Sampler) bool {
-	return input.Unknown == nil && slices.Contains(signature, input.Name)
+	return input.Unknown == nil && signature.Names(input.Name)
 }
 
 // A Simulation is one start of a plain program.
@@ -123,14 +103,14 @@ func (s Simulation) prepare(ctx context.Context, w *workspace.Workspace) (proces
 	if err != nil {
 		return process.Setup{}, err
 	}
-	var script shellScript
-	if err := s.layOutDeck(ctx, w, values, &script); err != nil {
+	var texts protector
+	if err := s.layOutDeck(ctx, w, values, &texts); err != nil {
 		return process.Setup{}, err
 	}
-	command, err := s.fillCommand(w, values, &script)
+	command, err := s.fillCommand(w, values, &texts)
 	return process.Setup{
 		Command: command, Dir: w.Scratch(), Workspace: w,
-		Defaults: process.RepeatableDefaults(), Variables: script.environment, Echo: s.Echo,
+		Defaults: process.RepeatableDefaults(), Variables: texts.environment, Echo: s.Echo,
 	}, err
 }
 
@@ -186,61 +166,4 @@ func (s Simulation) prepareValues(folder string) (map[string]json.RawMessage, er
 		}
 	}
 	return values, nil
-}
-
-// fillCommand returns the command with its placeholders replaced by their values.
-func (s Simulation) fillCommand(
-	w *workspace.Workspace, values map[string]json.RawMessage, script *shellScript,
-) ([]string, error) {
-	command := slices.Clone(s.Command)
-	// A program of the user's that is itself a template is started as it has been filled.
-	if own, err := filepath.Rel(w.CopyOf(s.UsersDir), command[0]); err == nil && s.Deck.has(own) {
-		command[0] = filepath.Join(w.Scratch(), own)
-	}
-	scriptAt := scriptIndex(s.Command)
-	for i := 1; i < len(command); i++ {
-		var protector *shellScript
-		if i == scriptAt {
-			protector = script
-		}
-		var err error
-		if command[i], err = fillWord(s.withCopysPath(w, command[i]), values, protector); err != nil {
-			return nil, err
-		}
-	}
-	return command, nil
-}
-
-// withCopysPath returns an argument in which the relative path of a file of the user's has become the full path of its
-// copy, since the program starts in another folder. The files of that folder itself are the exception: those of the
-// deck, and those that the program writes, even if a run by hand has left one of that name in the user's folder.
-func (s Simulation) withCopysPath(w *workspace.Workspace, word string) string {
-	prefix, file := paths.InArgument(word, s.UsersDir)
-	if file == "" || filepath.IsAbs(file) || s.Deck.has(file) || slices.Contains(s.Written, path.Clean(file)) {
-		return word
-	}
-	return prefix + w.CopyOf(paths.Within(s.UsersDir, file))
-}
-
-// fillWord replaces the placeholders of one argument. If that is a script for a shell, script is not nil.
-func fillWord(word string, values map[string]json.RawMessage, script *shellScript) (string, error) {
-	var filled strings.Builder
-	end := 0
-	for _, match := range placeholder.FindAllStringSubmatchIndex(word, -1) {
-		if isShellsOwn := match[2] < 0; isShellsOwn {
-			continue
-		}
-		filled.WriteString(word[end:match[0]])
-		end = match[1]
-		name := word[match[2]:match[3]]
-		value := argument.Word(values[name])
-		if script != nil {
-			var err error
-			if value, err = script.protect(filled.String(), value); err != nil {
-				return "", fault.Mistakef("model.run has {%s}, %w", name, err)
-			}
-		}
-		filled.WriteString(value)
-	}
-	return filled.String() + word[end:], nil
 }

@@ -35,6 +35,7 @@ type templatePlaceholder struct {
 	name   string
 	format *format // nil if it has none
 	line   int
+	before string // all the template's text up to here, as the user wrote it
 }
 
 // braces matches a pair of double braces within one line, or the escape {{"{{"}}, which stands for the braces
@@ -47,6 +48,7 @@ func ParseTemplate(path string, content []byte) (*Template, error) {
 	if t.encoding != nil {
 		content, _ = t.encoding.NewDecoder().Bytes(content) // These decoders refuse no byte.
 	}
+	source := string(content)
 	var piece strings.Builder
 	line, end := 1, 0
 	for _, match := range braces.FindAllSubmatchIndex(content, -1) {
@@ -67,7 +69,7 @@ func ParseTemplate(path string, content []byte) (*Template, error) {
 		if err != nil {
 			return nil, fault.Mistakef("%s, line %d, has %s, %w", path, line, text.Clip(string(whole), 60), err)
 		}
-		p.line = line
+		p.line, p.before = line, source[:match[0]]
 		t.pieces = append(t.pieces, piece.String())
 		t.placeholders = append(t.placeholders, p)
 		piece.Reset()
@@ -143,23 +145,15 @@ func (t *Template) blame(p templatePlaceholder, problem error) error {
 	return fault.Mistakef("%s, line %d, has {{%s}}, %w", t.Path, p.line, p.name, problem)
 }
 
-// fill returns the file for one simulation. If the template is a script for a shell, script is not nil.
-func (t *Template) fill(values map[string]json.RawMessage, script *shellScript) ([]byte, error) {
+// fill returns the file for one simulation.
+func (t *Template) fill(in language, values map[string]json.RawMessage, texts *protector) ([]byte, error) {
 	var filled bytes.Buffer
 	for i, p := range t.placeholders {
-		filled.WriteString(t.pieces[i])
-		word, err := p.format.apply(values[p.name])
-		if err == nil && script != nil {
-			// A shell must not read the value as code. How to keep it from that depends on the text before the
-			// placeholder.
-			word, err = script.protect(filled.String(), word)
-		}
-		if err == nil && t.encoding != nil {
-			err = checkEncodable(t.encoding, word)
-		}
+		word, err := t.write(p, values[p.name], in, texts)
 		if err != nil {
 			return nil, t.blame(p, err)
 		}
+		filled.WriteString(t.pieces[i])
 		filled.WriteString(word)
 	}
 	filled.WriteString(t.pieces[len(t.placeholders)])
@@ -169,9 +163,20 @@ func (t *Template) fill(values map[string]json.RawMessage, script *shellScript) 
 	return t.encoding.NewEncoder().Bytes(filled.Bytes())
 }
 
-func checkEncodable(e encoding.Encoding, word string) error {
-	if _, err := e.NewEncoder().String(word); err != nil {
-		return fmt.Errorf("but %q cannot be written in the file's encoding; save the file as UTF-8", word)
+// write returns what stands for a value at one placeholder. Its error is worded to follow the placeholder.
+func (t *Template) write(p templatePlaceholder, value json.RawMessage, in language, texts *protector) (string, error) {
+	word, err := p.format.apply(value)
+	if err != nil {
+		return "", err
 	}
-	return nil
+	if word, err = texts.protect(in, p.before, word); err != nil {
+		return "", err
+	}
+	if t.encoding == nil {
+		return word, nil
+	}
+	if _, err := t.encoding.NewEncoder().String(word); err != nil {
+		return "", fmt.Errorf("but %q cannot be written in the file's encoding; save the file as UTF-8", word)
+	}
+	return word, nil
 }

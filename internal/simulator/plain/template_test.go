@@ -24,7 +24,7 @@ func filled(content string) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	result, err := template.fill(arguments.StatedParameters(), nil)
+	result, err := template.fill(data, arguments.StatedParameters(), &protector{})
 	return string(result), err
 }
 

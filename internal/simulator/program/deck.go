@@ -20,14 +20,15 @@ import (
 // This file finds those among the program's own files.
 
 // CheckTemplates returns an error if one of the client's templates cannot be read from dir, the study file's folder,
-// or has a placeholder for which the study has no value.
-func (c *Client) CheckTemplates(dir string) error {
+// or cannot be filled with the cell's values. Known has those that have been read, and gains any others.
+func (c *Client) CheckTemplates(dir string, known map[string]*plain.Template, cell plain.Cell) (err error) {
 	for _, file := range c.Templates {
-		t, err := readTemplate(dir, file)
-		if err != nil {
-			return err
+		if known[file] == nil {
+			if known[file], err = readTemplate(dir, file); err != nil {
+				return err
+			}
 		}
-		if err := t.Check(&c.Arguments); err != nil {
+		if err := cell.CheckTemplate(known[file]); err != nil {
 			return err
 		}
 	}

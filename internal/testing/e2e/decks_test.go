@@ -45,7 +45,7 @@ func TestADeckHasItsFilesAndItsOutputsAreFoundByPattern(t *testing.T) {
 sed s/green/timeLoss/ lights.xml > "$1"
 echo edge >> net/edges; echo "edges = $(wc -l < net/edges)"
 printf 'queue = %s\n' 1.0D+01 {{green}}
-echo {{site}} > site`)
+echo "{{site}}" > site`)
 	studytest.Must(t, os.Chmod(filepath.Join(u.dir, "job.sh"), 0o755))
 	u.write("study.yaml", `
 model:
@@ -70,9 +70,8 @@ replications: 2`)
 	equal(t, "the site", []string{u.read("site")}, "a; echo $(echo b)\n")
 
 	// Replay names the folder in which the program ran, and that outlasts the next command.
-	debugging := u.with("TMPDIR=" + t.TempDir())
-	said := debugging.submit("replay", "study", "--cell=2").stderr
-	debugging.submit("list")
+	said := u.submit("replay", "study", "--cell=2").stderr
+	u.submit("list")
 	folder := regexp.MustCompile(`runs in (\S+),`).FindStringSubmatch(said)[1]
 	contains(t, (&user{t: t, dir: folder}).read("lights.xml"), `green="30.0"`)
 
@@ -96,6 +95,23 @@ func TestAMistakeInADeckIsRefusedAtSubmit(t *testing.T) {
 		u.write("study.yaml", "method: simulate\nmodel: {parameters: {ohms: 1}, "+keys+"}")
 		u.fail(2, "run", "study.yaml").says(t, want)
 	}
+
+	// No trial simulates the second of five cells.
+	u.write("deck", "{{ohms:.1f}}")
+	u.write("study.yaml", "{model: {run: [cat, deck], templates: deck, parameters: {ohms: 1}}, method: simulate, "+
+		"sweep: {ohms: [1, 0.04, 2, 3, 4]}}")
+	u.fail(2, "run", "study.yaml").says(t, "deck, line 1", "would give the program 0 where the study has 0.04")
+}
+
+func TestTheResultsOfARunByHandAreNeverRead(t *testing.T) {
+	t.Parallel()
+	u := newUser(t)
+	u.writeIn("out/stats", "loss = 99")
+	u.write("job.sh", "[ {{n}} = 2 ] || echo loss = {{n}} >> out/stats")
+	u.write("study.yaml", `{model: {run: [sh, job.sh], templates: job.sh, files: out, parameters: {n: 1},
+  read: {loss: {file: out/stats, match: '= (.*)'}}}, method: simulate, sweep: {n: [1, 2]}, replications: 1}`)
+	u.fail(1, "run", "study.yaml").says(t, "left no file out/stats")
+	equal(t, "the losses", u.column("study", "loss"), "1", "")
 }
 
 func TestAPatternThatMatchesNothingShowsTheEndOfTheLog(t *testing.T) {
@@ -225,4 +241,9 @@ func TestADecksLargeFileIsAsSubmittedInEachSimulation(t *testing.T) {
 	u.submit("run", "study.yaml", "--slots=1")
 	size := fmt.Sprint(65<<20 + len("1\n"))
 	equal(t, "the sizes", u.column("study", "value"), size, size)
+
+	// One that is to be kept must not be a link, which would not be followed.
+	u.submit("run", "study.yaml", "--fresh", "--set", "model.keep=mesh", "--set", "replications=1")
+	u.submit("files", "study", "--to=out")
+	equal(t, "the size of the kept file", []string{fmt.Sprint(len(u.read("out/mesh")))}, size)
 }
