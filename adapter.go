@@ -38,7 +38,8 @@ func entry(m Model) part.Entry[part.Model] {
 	for _, name := range slices.Sorted(maps.Keys(d.Parameters)) {
 		keys = append(keys, key.Key{Name: d.keyOf(name), Kind: key.Number, Default: d.Parameters[name]})
 	}
-	// A parameter that is itself called "unknowns" keeps that key, and the model then takes no unknowns.
+	// A parameter that is itself called "unknowns" keeps that key, and the model then takes no unknowns. Unknowns are
+	// the model's constants that nobody has measured, and a study lists them under that key.
 	takesUnknowns := !slices.ContainsFunc(keys, func(k key.Key) bool { return k.Name == model.UnknownsKey.Name })
 	if takesUnknowns {
 		keys = append(keys, model.UnknownsKey)
@@ -65,6 +66,7 @@ func entry(m Model) part.Entry[part.Model] {
 			return nil, err
 		}
 		if d.Gradient {
+			// This tells the methods to take the model's own derivative of each simulation's cost.
 			described.Gradient = part.Pathwise
 		}
 		for _, bound := range [][]float64{d.Lower, d.Upper} {
@@ -81,6 +83,7 @@ func entry(m Model) part.Entry[part.Model] {
 				delete(parameters, in.Name)
 			}
 		}
+		// Any error of Custom is returned only here, so the mistakes above are reported first.
 		return &adapter{model: m, description: described, parameters: parameters}, err
 	}
 	return part.Entry[part.Model]{Name: strings.ToLower(d.Name), Help: d.Help, Keys: keys, Build: build}
@@ -166,7 +169,8 @@ func (a *adapter) BindConditions(like []part.Setting) error {
 	return nil
 }
 
-// parametersIn returns the parameters for one call: the study's, overlaid with the call's unknowns and conditions.
+// parametersIn returns the parameters for one call: the study's, overlaid with the call's unknowns and conditions. An
+// unknown has its value from the call's θ, and a condition from the observed case that a calibration simulates.
 func (a *adapter) parametersIn(c *part.Call) map[string]float64 {
 	settings := a.description.Settings(c)
 	if len(settings) == 0 {
@@ -201,6 +205,8 @@ func (a *adapter) Simulate(ctx context.Context, c *part.Call) error {
 	copy(x, c.X)
 	call := calls.Get().(*Call)
 	defer calls.Put(call)
+	// The user sees only the shown coordinates of θ. The hidden ones stay in inner, from which the call's methods draw
+	// the inputs.
 	*call = Call{
 		X: x, Theta: a.description.Shown(c.Theta), Parameters: a.parametersIn(c), Random: &c.Stream,
 		Values: c.Values, Gradients: c.Gradients, adapter: a, inner: c,

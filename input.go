@@ -48,7 +48,7 @@ type InputOptions struct {
 	// From is by default the input's Column. If From is set, the Column only names the input.
 	From, To string
 	// Gaps tells that the column holds times, and that the observations are the gaps between them. A gap above
-	// LongestGap, if that is set, is left out.
+	// LongestGap, if that is set, is left out, which skips the times when the system was closed.
 	Gaps       bool
 	LongestGap float64
 	// Unit is what durations and gaps are converted to: seconds, minutes, hours or days.
@@ -139,12 +139,14 @@ func (d *Description) input(in Input) (part.Input, error) {
 	}
 	own.Guess = guess
 	if o.Guess.NoData {
+		// An input with no columns is drawn from its guess alone.
 		own.Name, own.Columns = nameOfColumn, nil
 	}
 	return own, nil
 }
 
-// inputs converts all the model's inputs, and refuses options that belong to none of them.
+// inputs converts all the model's inputs, and refuses options that belong to none of them. The adapter calls it as it
+// builds the model for a cell, and θ is laid out from the result.
 func (d *Description) inputs() (inputs []part.Input, _ error) {
 	for _, in := range d.Inputs {
 		own, err := d.input(in)

@@ -18,13 +18,15 @@ type Model interface {
 type Description struct {
 	// Name is what a study gives as model.name to choose this model.
 	Name string
+	// Help describes the model in the catalog that users are shown.
 	Help string
 
 	// Version should change whenever the model's results do. A worker whose version differs from a study's adds nothing
 	// to that study.
 	Version string
 
-	// Start, Lower and Upper are the defaults of a study's decision block.
+	// Start, Lower and Upper are the defaults of a study's decision block. They are the decision from which a search
+	// starts, and the bounds of each of its coordinates.
 	Start, Lower, Upper []float64
 
 	// Inputs are the model's random inputs. Their parameters, in order, make up θ.
@@ -36,7 +38,8 @@ type Description struct {
 	// Parameters are further keys of the study's model block, with their defaults.
 	Parameters map[string]float64
 
-	// Gradient tells that Simulate fills Gradients. Otherwise finite differences are taken.
+	// Gradient tells that Simulate fills Gradients, with each simulation's derivatives by the decision. Otherwise a
+	// method that needs a gradient takes finite differences.
 	Gradient bool
 
 	// Outputs name what a simulation measures beside its value. Fill them through [Call.Output].

@@ -27,6 +27,7 @@ func Restrict(s Store, key string, sources []string) error {
 	if !ok || len(sources) == 0 {
 		return nil
 	}
+	// The file system's error becomes one of the store, which matches [ErrRefused].
 	return f.explain("write", key, f.restrict(key, sources))
 }
 
@@ -92,7 +93,8 @@ func holds(folder, path string) bool {
 }
 
 // permissionsOf returns the permissions for new folders on the way to a key.
-// They are those of the key's top-level folder, with full access for the owner. The umask may narrow them further.
+// They are those of the key's top-level folder, with full access for the owner. The umask may narrow them further. Each
+// write uses them, which is how a restriction reaches the folders that are made later.
 func (f *folder) permissionsOf(key string) fs.FileMode {
 	top, _, _ := strings.Cut(key, "/")
 	info, err := os.Stat(filepath.Join(f.root, top))

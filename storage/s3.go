@@ -82,7 +82,8 @@ func isPlainHTTP(u *url.URL) bool {
 
 func (b *bucket) String() string { return strings.TrimSuffix("s3://"+b.name+"/"+b.prefix, "/") }
 
-// now returns the time on the server's clock, going by the date of its latest reply.
+// now returns the time on the server's clock, going by the date of its latest reply. [Now] uses it, so that the ages of
+// objects do not depend on this machine's clock.
 func (b *bucket) now() time.Time { return time.Now().Add(time.Duration(b.transport.ahead.Load())) }
 
 // A request that makes no progress is given up and made again. Each attempt has twice the patience of the one before,
@@ -121,11 +122,13 @@ func (b *bucket) doSlow(ctx context.Context, verb, key string, further time.Dura
 // outlastStalls makes a request until an attempt does not stall, or patience has run out. It reports each stall.
 func (b *bucket) outlastStalls(ctx context.Context, verb, key string, further time.Duration, r request) error {
 	for patience := firstPatience; ; patience *= 2 {
+		// The watchdog ends the request with errNoProgress once it has been silent for that long.
 		err := withWatchdog(ctx, patience+further, func(ctx context.Context) error { return r(ctx, b.prefix+key) })
 		if !errors.Is(err, errNoProgress) {
 			return err
 		}
 		stalled := &stall.Error{Service: b.service(), Request: fmt.Sprintf("%s %s/%s", verb, b, key), Silence: patience}
+		// This lets the study's status show the stall, even if the next attempt succeeds.
 		stall.Report(ctx, stalled)
 		// Whatever cut this connection off, such as a firewall that forgot it, may have cut off the idle ones too.
 		b.transport.next.CloseIdleConnections()
@@ -258,6 +261,7 @@ func (b *bucket) isListed(ctx context.Context, object string) (bool, error) {
 	return false, ctx.Err()
 }
 
+// put writes an object in one request. Only Create passes any options.
 func (b *bucket) put(ctx context.Context, key string, data []byte, options minio.PutObjectOptions) error {
 	// An upload in several parts would drop the condition that Create sets.
 	options.DisableMultipart = true

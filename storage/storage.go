@@ -54,6 +54,7 @@ var ErrDenied = fmt.Errorf("%w", ErrRefused)
 // Ages are measured against it, since the clocks of the machines that share a store may differ.
 // If that clock cannot be read, Now uses this machine's.
 func Now(s Store) time.Time {
+	// A store that can read that clock has this method.
 	if clock, ok := s.(interface{ now() time.Time }); ok {
 		return clock.now()
 	}
@@ -74,7 +75,8 @@ func Open(location string) (Store, error) {
 	return nil, fmt.Errorf("a store is a folder or s3://bucket/prefix, not %s://", scheme)
 }
 
-// checkKey refuses a key or prefix that could lead outside the store.
+// checkKey refuses a key or prefix that could lead outside the store. A store calls it before it makes a path of the
+// key.
 func checkKey(key string) error {
 	if key == "." || strings.ContainsAny(key, "\\\x00") || key != "" && !fs.ValidPath(strings.TrimSuffix(key, "/")) {
 		return fmt.Errorf("%w: %q is not a valid key", ErrRefused, key)
@@ -83,7 +85,8 @@ func checkKey(key string) error {
 }
 
 // retry calls f until it succeeds, or fails with an error for which isTemporary is false. The wait between calls
-// doubles each time. After about six seconds of waiting, or when ctx ends, retry returns f's last error.
+// doubles each time. After about six seconds of waiting, or when ctx ends, retry returns f's last error. The stores use
+// it for failures that pass quickly, such as a file that another process has open on Windows.
 func retry(ctx context.Context, isTemporary func(error) bool, f func() error) error {
 	const firstWait, longestWait = 25 * time.Millisecond, 4 * time.Second
 	for wait := firstWait; ; wait *= 2 {

@@ -22,6 +22,7 @@ import (
 
 // laneInput is the argument of a lane. It is also all the state that the lane keeps when it continues as new.
 type laneInput struct {
+	// The placement says on which fleet the activities run. Its History is how long a workflow's history may grow.
 	placement
 	// Waiting is the dispatcher of the remaining work while no shift has it, and otherwise nil.
 	Waiting *schedule.Dispatcher `json:"waiting,omitempty"`
@@ -80,6 +81,7 @@ func lane(ctx workflow.Context, in laneInput) (blockSeconds float64, _ error) {
 	onCancel(ctx, l.selector, func() {}) // This only wakes the loop, which then sees ctx.Err.
 	onSignal(ctx, l.selector, reportSignal, func(r report) { l.takeReport(ctx, r) })
 	onSignal(ctx, l.selector, shareSignal, func(share schedule.Share) {
+		// A workflow that began before there were holds must replay as it ran, so it gets the share without one.
 		l.in.Share = shareForThisHistory(ctx, share)
 		l.mustPassShare = true
 	})
@@ -128,6 +130,7 @@ func lane(ctx workflow.Context, in laneInput) (blockSeconds float64, _ error) {
 func (l *laneState) announceIn(ctx workflow.Context, delay time.Duration) {
 	after(ctx, l.selector, delay, func() {
 		l.mustAnnounce = true
+		// The sharing workflow forgets a demand after demandLife, since a lane that is terminated cannot withdraw it.
 		l.announceIn(ctx, demandLife/3)
 	})
 }
@@ -135,8 +138,10 @@ func (l *laneState) announceIn(ctx workflow.Context, delay time.Duration) {
 // takeReport updates the lane's state from a shift's report.
 func (l *laneState) takeReport(ctx workflow.Context, r report) {
 	l.in.Results = append(l.in.Results, r.Results...)
+	// A shift whose history is full hands its dispatcher back.
 	l.in.Waiting = cmp.Or(r.Handover, l.in.Waiting)
 	l.failure = cmp.Or(l.failure, r.Failure)
+	// Here too, a history from before there were holds must replay without them.
 	if r.Stall != l.in.Stalls[r.Shift] && hasChange(ctx, holdsChange) {
 		l.noteStall(r.Shift, r.Stall)
 	}

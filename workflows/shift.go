@@ -84,9 +84,12 @@ func shift(ctx workflow.Context, in shiftInput) error {
 	s := &shiftState{
 		in: in, job: in.Dispatcher.Queue.Job, dispatcher: &in.Dispatcher, selector: workflow.NewSelector(ctx),
 	}
+	// A workflow that began before there were holds must replay as it ran, so it gets the share without one.
 	s.in.Share = shareForThisHistory(ctx, in.Share)
 	onCancel(ctx, s.selector, s.stop)
 	onSignal(ctx, s.selector, shareSignal, func(share schedule.Share) { s.applyShare(shareForThisHistory(ctx, share)) })
+	// A running activity sends the next two signals: that it is overdue, and that it gives back blocks which it has not
+	// begun.
 	onSignal(ctx, s.selector, overdueSignal, func(id string) { s.noteOverdue(ctx, id) })
 	onSignal(ctx, s.selector, releaseSignal, func(r release) { s.release(ctx, r) })
 	onSignal(ctx, s.selector, resultsSignal, func(results []schedule.Result) {
@@ -116,6 +119,7 @@ func (s *shiftState) dispatch(ctx workflow.Context) {
 	if s.dispatcher == nil || s.stopping {
 		return
 	}
+	// History is the number of events at which other workflows continue as new. A shift may have twice as many.
 	if historyExceeds(ctx, 2*s.in.History) && !s.dispatcher.Done() {
 		s.nextReport.Handover = s.dispatcher
 		s.dispatcher = nil
@@ -137,7 +141,9 @@ func (s *shiftState) start(ctx workflow.Context, task schedule.Task) {
 	s.started++
 	activity := &pendingActivity{id: strconv.Itoa(s.started), task: task}
 	s.pending = append(s.pending, activity)
+	// The activity goes to the study's compute queue, and is tried until it succeeds or fails permanently.
 	options := workflow.GetActivityOptions(withActivityQueue(ctx, &s.job, s.in.Compute))
+	// The activity names itself by this ID in its signals.
 	options.ActivityID = activity.id
 	// The activity is cancelled only through withdrawAfter, so that the shift knows which ones it has withdrawn.
 	own, _ := workflow.NewDisconnectedContext(ctx)
@@ -204,6 +210,7 @@ func (s *shiftState) findPending(id string) *pendingActivity {
 
 // noteOverdue records that an activity has kept its slot far longer than a slice, and arranges to tell the lane soon.
 func (s *shiftState) noteOverdue(ctx workflow.Context, id string) {
+	// A history from before there were holds must replay without them.
 	if activity := s.findPending(id); activity != nil && hasChange(ctx, holdsChange) {
 		activity.overdue = true
 		s.stalled = true

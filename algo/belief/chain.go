@@ -49,6 +49,7 @@ type chainSettings struct {
 }
 
 func buildChain(s key.Settings, p *part.Problem, langevin bool) (*part.BeliefPlan, error) {
+	// The plan begins with any prior that the study states.
 	plan, err := withPrior(s, &p.Model)
 	if err != nil {
 		return nil, err
@@ -82,6 +83,8 @@ func buildChain(s key.Settings, p *part.Problem, langevin bool) (*part.BeliefPla
 	}
 	plan.New = func() part.Belief { return &chain{chainSettings: c} }
 	plan.Columns = []string{"acceptance_rate", "effective_samples"}
+	// For the estimate of a run's time, each move counts as three likelihoods. The last argument says that no sums are
+	// remembered from one stage to the next.
 	plan.Seconds = updateSeconds(p, 3*(c.samples+c.burnIn), false)
 	// Runs that have the same data share one chain, so the time above is spent only once for them all.
 	plan.Shares = true
@@ -130,6 +133,7 @@ func (b *chain) Draw(k random.Key, s *random.Stream, theta []float64) {
 	copy(theta, b.kept.theta[state*len(theta):])
 }
 
+// Summarise gives the result tables what diagnose found of the latest chain.
 func (b *chain) Summarise(s *part.Summary) {
 	from := &b.kept.summary
 	copy(s.Mean, from.Mean)
@@ -140,7 +144,7 @@ func (b *chain) Summarise(s *part.Summary) {
 }
 
 // Warnings implements [part.Doubter]. These are the inputs' warnings about their data. A chain that has mixed badly
-// warns through its summary.
+// warns through its summary. The last argument of examine adds those about the posterior's tails.
 func (b *chain) Warnings(stats []float64) []string { return examine(b.model.Inputs, stats, true) }
 
 // diagnose summarises a chain whose states have d coordinates, and warns if it has mixed badly.

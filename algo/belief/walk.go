@@ -103,6 +103,7 @@ func newWalker(c *chainSettings, stats []float64) (*walker, error) {
 	}
 	w.evaluate(&w.here)
 	if math.IsInf(w.here.logDensity, 0) {
+		// The error says that the data has a likelihood of 0 there.
 		return nil, impossible("the chain's start; set belief.start")
 	}
 	// The first shape is diagonal.
@@ -155,6 +156,7 @@ func (w *walker) guessSD(i int) float64 {
 		}
 		return w.here.logDensity - best
 	}
+	// The first step is tiny beside the coordinate, and not 0 even if the coordinate is.
 	h := 1e-9 * max(math.Abs(w.here.z[i]), 1e-3)
 	const mostDoublings = 100
 	for range mostDoublings {
@@ -261,7 +263,8 @@ func (t *tuner) see(moved float64) {
 	}
 	// The steps shrink as the window goes on, and the 10 keeps the first ones from being too large.
 	t.size *= math.Exp((moved - target) / math.Sqrt(t.seen+10))
-	// This is Welford's update of the mean and the scatter.
+	// This is Welford's update of the mean and the scatter. The probe's memory is free between moves, and saves an
+	// allocation.
 	deviation := floats.SubTo(t.probe.z, t.here.z, t.mean)
 	floats.AddScaled(t.mean, 1/t.seen, deviation)
 	for k := range t.scatter {

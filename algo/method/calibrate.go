@@ -29,6 +29,7 @@ func buildCalibrate(s key.Settings, p *part.Problem) (*part.MethodPlan, error) {
 			"has %d with ranges, and calibrate takes %d; fix those that matter least", unknowns, calibrate.MostUnknowns)
 	}
 	budgets := s.Ints("budget")
+	// A budget that has been raised is a list of running totals, and the method works through what each one added.
 	increments, err := budgetIncrements(budgets, calibrate.LeastBudget, p)
 	if err != nil {
 		return nil, err
@@ -36,8 +37,11 @@ func buildCalibrate(s key.Settings, p *part.Problem) (*part.MethodPlan, error) {
 	// This is a rough time for the method's own arithmetic, apart from the simulator's.
 	const secondsPerSimulation = 2e-4
 	budget := budgets[len(budgets)-1] // The last budget is the total of all increments.
-	// The method takes any region, since it never moves the decision. Measures and Budgeted keep the run from
-	// simulating more than the budget. A calibration minimises nothing, so its Objective is just the plain mean.
+	// AnyRegion lets the study have any variables and constraints, since the method never moves the decision. Measures
+	// tells that the method reports the outputs' means itself, and Budgeted forbids the run any simulation beyond the
+	// method's own and the post-replications. A calibration minimises nothing, so its Objective is just the plain mean.
+	// Simulations, Rows and Seconds are estimates for one run, by which runs are grouped into blocks. The column
+	// fit_p_value tests whether the model could have given the observations.
 	return &part.MethodPlan{
 		New:     func(k random.Key) part.Method { return calibrate.New(p, increments, k) },
 		Columns: []string{"fit_p_value"}, AnyRegion: true, Measures: true, Budgeted: true, Budgets: budgets,

@@ -56,7 +56,8 @@ func hessianTerms(dst, u []float64) []float64 {
 	return dst
 }
 
-// freeDirection appends to dst the iteration's direction, without the coordinates that the bounds fix.
+// freeDirection appends to dst the iteration's direction, without the coordinates that the bounds fix. A prober is one
+// run of the method, and such a coordinate has an axis of length 0 in its settings.
 func (m *prober) freeDirection(dst []float64) []float64 {
 	for i, axis := range m.settings.axes {
 		if axis > 0 {
@@ -66,7 +67,8 @@ func (m *prober) freeDirection(dst []float64) []float64 {
 	return dst
 }
 
-// fitShape takes in an iteration with four probes.
+// fitShape takes in an iteration with four probes, once the prober has its reply. In the prober, done counts the
+// iterations so far, and width is this iteration's c.
 func (m *prober) fitShape(bend float64) {
 	z, s := m.settings, &m.shape
 	if m.done <= z.iterations/wideDivisor {
@@ -104,7 +106,8 @@ const (
 // leastSearch is the number of searching iterations, for each coordinate, below which the checks have too little power.
 const leastSearch = 100
 
-// shapeWarning says why the cost's shape or the budget may make the interval miss, or returns "".
+// shapeWarning says why the cost's shape or the budget may make the interval miss, or returns "". It becomes one of the
+// run's warnings.
 func (m *prober) shapeWarning() string {
 	z := m.settings
 	switch {
@@ -151,6 +154,7 @@ func (m *prober) isNotParabolic() bool {
 	}
 	// The far probes are k times as far from the centre as the near ones.
 	k := m.settings.k
+	// The estimate of p is held at ½ or more, which keeps the division below away from 0.
 	kp := math.Pow(k, max(2+offset, 0.5))
 	bend := narrow.curvature() * math.Exp(2*narrow.logWidth())
 	return math.Abs(bend*(k*k-kp)/(2*(kp-1))) > m.sums.values.SE()

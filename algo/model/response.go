@@ -36,6 +36,8 @@ var responseEntry = entry{
 		if m.logistic {
 			reach = 8
 		}
+		// The truth is stated but empty, since there is no θ, and so the default belief is known. Seconds is the rough
+		// time of one simulation, by which runs are grouped into blocks.
 		m.Description = part.Description{
 			Start: each(0), Lower: each(-reach), Upper: each(reach), Optimum: each(s.Number("optimum")),
 			Truth: []float64{}, Belief: "known", Seconds: 1e-8,
@@ -79,7 +81,8 @@ func (m *response) observe(s *random.Stream, mean float64) float64 {
 	return mean + 0.3*s.Normal()/math.Sqrt(chiSquare/3)
 }
 
-// Mean implements [part.Oracle]. The formulas are in the help of the keys shape and skew.
+// Mean implements [part.Oracle]. The formulas are in the help of the keys shape and skew. With it, a method's answer
+// can be compared with the truth. The unused argument is θ.
 func (m *response) Mean(x, _ []float64) float64 {
 	r2 := 0.0
 	for i := range x {

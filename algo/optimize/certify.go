@@ -21,10 +21,12 @@ type certification struct {
 	ledger    race.Limits
 	canRepair bool // a search has a model, whose slopes a repair needs
 	incumbent *incumbent
-	notes     *polishNotes
-	runNext   func(...task)
+	// The notes have the list of hopeful points. With runNext, the phase puts a task at the front of the agenda.
+	notes   *polishNotes
+	runNext func(...task)
 }
 
+// certifyBatches is the most batches that a task of this phase gets.
 const certifyBatches = 6
 
 // These margins are in standard errors of a limit's excess.
@@ -41,7 +43,8 @@ func (c certification) propose(a allowance) (sample.Batch, bool) {
 	if len(c.notes.hopeful) == 0 || (c.needsRepair() && a.Step >= a.Steps/2) {
 		return noBatch()
 	}
-	// The results go into the ledger like those of any batch, so this phase has nothing to learn from them itself.
+	// The results go into the ledger like those of any batch, so this phase has nothing to learn from them itself. The
+	// batch takes an equal part of the budget that is left, and enough units to show its own standard error.
 	return a.spendEvenly(limitsBatch(c.likeliestHopeful()), unitsForNoise)
 }
 

@@ -11,8 +11,9 @@ import (
 type descent struct {
 	idle
 	situation
-	searches      []*trustregion.Search // the leader first; there are several only during a contest
-	incumbent     *incumbent
+	searches  []*trustregion.Search // the leader first; there are several only during a contest
+	incumbent *incumbent
+	// The gradient check tells whether the simulator's own gradients have agreed with its values so far.
 	gradientCheck *trustregion.GradientCheck
 	log           *descentLog
 }
@@ -29,6 +30,8 @@ func (s situation) descentTasks() (early, late task) {
 	// busier.
 	const baseRounds, roundsPerCoordinate, mostRounds = 36, 2, 140
 	rounds := min(baseRounds+roundsPerCoordinate*len(s.space.Numeric), mostRounds)
+	// Share is the task's part of the budget that the later tasks do not need. IsFinal lets the late half gather its
+	// budget into fewer rounds once the search has settled.
 	early = task{Kind: descentKind, Steps: rounds / 2, Share: 0.25, Growth: descentGrowth}
 	late = task{Kind: descentKind, Steps: rounds / 2, Share: 1, Growth: descentGrowth, IsFinal: true}
 	return early, late
@@ -49,7 +52,7 @@ func (d descent) propose(a allowance) (sample.Batch, bool) {
 		a.Steps = min(a.Steps, a.Step+leader.Memory()*3/2)
 	}
 	// While the slope is far above its noise, one unit is enough to follow it. Every third round still measures the
-	// noise, to see whether that has changed.
+	// noise, to see whether that has changed. It takes two units for a batch to show its own standard error.
 	leastUnits := unitsForNoise
 	if leader.SlopeIsClear() && a.Step%3 > 0 {
 		leastUnits = oneUnit
@@ -60,6 +63,7 @@ func (d descent) propose(a allowance) (sample.Batch, bool) {
 	for k, search := range d.searches {
 		b.Points = append(b.Points, search.Design(d.designStream(k), b.Slopes)...)
 	}
+	// The rounds' shares of the budget rise evenly, from 1 at the first to Growth at the last.
 	growing := func(step int) float64 { return 1 + (a.Growth-1)*float64(step)/float64(a.Steps) }
 	return a.spendByWeight(b, growing, leastUnits)
 }
@@ -92,6 +96,7 @@ func (d descent) proposeRotation(a allowance) (sample.Batch, bool) {
 		return noBatch()
 	}
 	b := sample.Batch{Points: search.DesignRotation(d.gradientCheck.Trusted), Slopes: d.gradientCheck.Trusted}
+	// A rotation gets a tenth of what all may take, but at least enough to show the noise at each point.
 	least := len(b.Points) * max(unitsForNoise*d.unitEffort(), d.leastEffort())
 	simulations := max(least, d.ofBudget(allRotations/10))
 	b, ok := a.size(b, float64(simulations), unitsForNoise)

@@ -20,7 +20,8 @@ import (
 type phase interface {
 	// begin prepares the work. The task's budget has been settled by then.
 	begin(task)
-	// propose returns the next batch, with its effort, or false if there is none.
+	// propose returns the next batch, with its effort, or false if there is none. The allowance says what the task may
+	// still spend, and sizes batches to fit.
 	propose(allowance) (sample.Batch, bool)
 	// learn takes in the results of that batch. The task's Step already counts the batch.
 	learn(allowance, *sample.Results)
@@ -32,6 +33,10 @@ type phase interface {
 type phaseKind int
 
 const (
+	// The glossary has most of these. Of the others, the premium phase samples what the assurance adds to the limits,
+	// and the seed test measures the noise that common random numbers leave. The ridge test looks for other valleys,
+	// and the choice challenge tries other choices. Both start a contest, which halving thins out. Certification tests
+	// whole points against the limits, and a repair steps the incumbent inside them.
 	surrogateKind phaseKind = iota
 	premiumKind
 	lookKind
@@ -54,6 +59,8 @@ const (
 // phaseOf returns the phase of a kind. This is the one place that says what each phase can reach. A phase may change
 // what it is given by pointer, which includes the searches and the record inside an estimator. The rest it only reads.
 func (o *Optimizer) phaseOf(kind phaseKind) phase {
+	// The situation is what any phase may read, such as the space and the budget. The leader is the best of the trust
+	// regions. With runNext, a phase puts further tasks at the front of the agenda.
 	s, point, leader := o.situation(), o.incumbent.point, o.local.leader()
 	racing := racing{race: &o.race, ledger: &o.limits}
 	surrogate := surrogateSearch{
@@ -127,6 +134,7 @@ func (o *Optimizer) limitEstimator() feasibility.Estimator {
 func (o *Optimizer) fallBackTo(point []float64) {
 	if !slices.Equal(point, o.incumbent.point) {
 		o.incumbent.point = point
+		// These are the latest results for the limits, and the moments of the cost in the latest rounds of the descent.
 		o.limits.Recent = nil
 		o.descent.moments = nil
 	}
@@ -157,9 +165,11 @@ type racing struct {
 }
 
 func (r racing) propose(a allowance) (sample.Batch, bool) {
+	// The race is decided when only one entrant is left.
 	if len(r.race.Running) < 2 {
 		return noBatch()
 	}
+	// Each batch takes an equal part of what is left, and at least one unit at each point.
 	return a.spendEvenly(sample.Batch{Points: r.race.Points(r.race.Running)}, oneUnit)
 }
 
@@ -174,7 +184,8 @@ func (r racing) learn(a allowance, results *sample.Results) {
 	}
 }
 
-// violation returns how far an entrant breaks the limits under a margin, by all the simulations of its point so far.
+// violation returns how far an entrant breaks the limits under a margin, by all the simulations of its point so far. A
+// phase uses it to judge the entrants when it reads the outcome of its race.
 func (r racing) violation(entrant int, margin float64) float64 {
 	return r.ledger.Violation(r.race.Point(entrant), margin)
 }

@@ -74,6 +74,7 @@ func (s *solver) violation(i int) float64 {
 
 // mostViolated returns the inactive constraint that u is farthest outside, if there is one.
 func (s *solver) mostViolated() (worst int, isViolated bool) {
+	// A violation that rounding could explain does not count.
 	farthest := rounding * vector.Norm(s.u)
 	for i, length := range s.normalLengths {
 		distance := s.violation(i) / length
@@ -129,6 +130,7 @@ func (s *solver) decompose(normal []float64) (components, orthogonal []float64) 
 	components = make([]float64, len(s.q))
 	orthogonal = slices.Clone(normal)
 	for range 2 { // the second pass removes the rounding error of the first
+		// Orthogonalize takes the columns of Q out of its first argument, and returns how much it took of each.
 		floats.Add(components, vector.Orthogonalize(orthogonal, s.q))
 	}
 	return components, orthogonal

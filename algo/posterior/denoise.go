@@ -64,7 +64,8 @@ func (d *Draws) denoise(first, second [][]float64) *mat.Dense {
 	return &fit
 }
 
-// split returns the least-squares fit of some columns on the polynomials, and its residuals.
+// split returns the least-squares fit of some columns on the polynomials, and its residuals. Each column is one
+// decision's costs by draw. The basis is orthonormal, so the fit is basis·basisᵀ times the columns.
 func (d *Draws) split(columns [][]float64) (fit, rest *mat.Dense) {
 	rest = mat.NewDense(len(columns[0]), len(columns), nil)
 	for k, column := range columns {
@@ -128,6 +129,7 @@ func polynomials(s Scores) *mat.Dense {
 			basis = append(basis, term)
 		}
 	}
+	// The scores have Len draws, and column gives one coordinate of θ at each of them.
 	constant := make([]float64, s.Len())
 	floats.AddConst(1, constant)
 	add(constant)

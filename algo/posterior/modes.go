@@ -79,6 +79,7 @@ func isRidge(draws [][]float64, one, other []int, fewest int) bool {
 		if apart, _ := splitAtValley(slices.Concat(one, other), coordinate, fewest); apart != nil {
 			continue
 		}
+		// The spacing where the halves meet is measured over a quarter of the smaller half, to each side.
 		reach := max(min(len(low), len(high))/4, 1)
 		spacingAtMeeting := (all[meeting+reach] - all[meeting-reach]) / float64(2*reach)
 		meanSpacing := (high[len(high)/2] - low[len(low)/2]) / (float64(len(all)) / 2)
@@ -100,7 +101,8 @@ func sortedCoordinate(draws [][]float64, group []int, k int) (values []float64) 
 	return values
 }
 
-// splitAtValley returns the draws on each side of the clearest valley in their places, or nils if there is none.
+// splitAtValley returns the draws on each side of the clearest valley in their places, or nils if there is none. A
+// draw's place is its value in the coordinate that is being tried. Each side must have at least the fewest draws.
 func splitAtValley(group []int, place func(int) float64, fewest int) (below, above []int) {
 	byPlace := func(i, j int) int { return cmp.Compare(place(i), place(j)) }
 	order := slices.SortedStableFunc(slices.Values(group), byPlace)
@@ -116,6 +118,7 @@ func splitAtValley(group []int, place func(int) float64, fewest int) (below, abo
 			break
 		}
 		width := places[to] - places[from]
+		// The valley must be deep as seen from both sides, so the weaker evidence counts.
 		p := max(valleyPValue(places[:from+1], inside, width), valleyPValue(places[to:], inside, width))
 		if p < clearest {
 			cut, _ := slices.BinarySearch(places, places[from]+width/2)

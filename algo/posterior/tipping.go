@@ -28,7 +28,8 @@ type Tipping struct {
 }
 
 // Tipping returns the tipping points of the coordinate that is likeliest to change the best decision, or nil if no
-// coordinate can do so alone.
+// coordinate can do so alone. A contest has fitted, as polynomials in θ, the favourite's own cost and each rival's
+// difference from it.
 func (c *Contest) Tipping() (likeliest *Tipping) {
 	for _, coordinate := range c.design.coordinates {
 		if t := c.tippingOf(coordinate.regressor); t != nil && (likeliest == nil || t.Chance > likeliest.Chance) {
@@ -42,6 +43,7 @@ func (c *Contest) Tipping() (likeliest *Tipping) {
 // rival, or if the favourite wins at every draw or at none.
 func (c *Contest) tippingOf(regressor int) *Tipping {
 	isOwn := func(t *term) bool { return t.regressor == regressor }
+	// The regressor's terms are seen in a fit if they explain clearly more variance than noise would.
 	if !slices.ContainsFunc(c.rivals, func(f fit) bool { return f.part(isOwn).isSeen() }) {
 		return nil
 	}
@@ -52,6 +54,8 @@ func (c *Contest) tippingOf(regressor int) *Tipping {
 		}
 		return 0
 	}
+	// The design has the regressor's value at each draw. The extra costs are over the favourite's, by draw and
+	// decision, and the favourite is decision 0.
 	values := c.design.values[regressor]
 	ranked, extra := vector.Order(values), c.extraCosts(c.rivals, only)
 	// The terms were made uncorrelated with the other coordinates, so they are not quite functions of this one, and the

@@ -38,12 +38,15 @@ type bulkState [4][lanes]uint64
 // Open moves s to the start of the stream at k.
 func (s *Stream) Open(k Key) {
 	s.key, s.seeded = k, false
+	// A key yields as many well-mixed words as are wanted. The first four seed this generator, and the next ones the
+	// bulk.
 	s.single = [4]uint64{k.word(0), k.word(1), k.word(2), k.word(3)}
 }
 
 // Uint64 returns 64 random bits.
 func (s *Stream) Uint64() uint64 {
 	g := &s.single
+	// This is the output function of xoshiro256++.
 	out := bits.RotateLeft64(g[0]+g[3], 23) + g[0]
 	g[0], g[1], g[2], g[3] = advance(g[0], g[1], g[2], g[3])
 	return out
@@ -57,6 +60,7 @@ func (s *Stream) Exponential() float64 { return toExponential(s.Uint64()) }
 
 // Normal returns a draw from the standard normal distribution.
 func (s *Stream) Normal() float64 {
+	// The Box-Muller transform takes one word for the radius and one for the angle.
 	radius := s.Uint64()
 	return toNormal(radius, s.Uint64())
 }
@@ -119,6 +123,7 @@ func (s *Stream) fill(d distribution, dst []float64) {
 	}
 	whole := len(dst) / lanes * lanes
 	if whole > 0 {
+		// The function sample uses the widest vector instructions that this processor has.
 		sample(d, &s.bulk, dst[:whole])
 	}
 	if whole < len(dst) {

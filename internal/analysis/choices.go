@@ -24,6 +24,7 @@ type choiceReader struct {
 
 func newChoiceReader(a *analyser) *choiceReader {
 	r := &choiceReader{analyser: a, counts: map[string][]int{}}
+	// Final has the names of the final table's columns.
 	for _, column := range a.Study.Final {
 		if a.Study.IsChoice(column) {
 			r.counts[column] = make([]int, len(a.Study.Variable(column).Choices))
@@ -32,6 +33,7 @@ func newChoiceReader(a *analyser) *choiceReader {
 	return r
 }
 
+// add counts the choices of some runs of the current cell. A NaN is a run that has no decision.
 func (r *choiceReader) add(rows *record.Rows) {
 	for column, counts := range r.counts {
 		for _, choice := range rows.Numbers[r.columns[column]] {
@@ -42,6 +44,7 @@ func (r *choiceReader) add(rows *record.Rows) {
 	}
 }
 
+// endCell is called after a cell's last run. It sets the cell's Choices, and clears the counts for the next cell.
 func (r *choiceReader) endCell(cell int) {
 	c := &r.Cells[cell]
 	for column, counts := range r.counts {
@@ -53,6 +56,7 @@ func (r *choiceReader) endCell(cell int) {
 			c.Choices = map[string]Choice{}
 		}
 		label := r.Study.Variable(column).Label(slices.Index(counts, most)) // the first, if several tie
+		// The tally counts the cell's runs that have a number in the column.
 		c.Choices[column] = Choice{Label: label, Fraction: float64(most) / r.tally(cell, column).N}
 		clear(counts)
 	}

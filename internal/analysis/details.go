@@ -23,6 +23,7 @@ func (a *analyser) readDetails(ctx context.Context) error {
 		if d.Comparison != nil && recommended != nil && recommended.Replication == replication {
 			a.takeComparison(cell, d.Comparison)
 		}
+		// Only a calibration's run has a posterior. For any other it is nil.
 		a.takePosterior(cell, d.Posterior)
 	})
 }
@@ -30,6 +31,8 @@ func (a *analyser) readDetails(ctx context.Context) error {
 // takeComparison sets what more data is worth to a cell, from the comparison that its recommended run made.
 func (a *analyser) takeComparison(cell int, found *followup.Comparison) {
 	c := &a.Cells[cell]
+	// Binds tells that a constraint decides the choice, and not the cost, so that data has no worth in the objective's
+	// units. The decisions are the run's own, and then those of its neighbours that probably keep their limits.
 	c.worth = &Worth{
 		LimitBinds: found.Binds,
 		Data:       found.DataWorth,

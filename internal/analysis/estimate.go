@@ -58,6 +58,7 @@ func (a *analyser) interval(cell int, column string) stats.Interval {
 	switch {
 	case a.isProportion(cell, column):
 		successes := math.Round(t.Mean * t.N) // the running mean has rounding error
+		// The 0 asks for no correction for continuity.
 		return stats.Wilson(successes/t.N, t.N, 0)
 	case t.N == 1 && a.IsExact():
 		return stats.Around(t.Mean, 0)
@@ -76,12 +77,14 @@ type quantity struct{ column, objective string }
 
 func (a *analyser) quantityOf(cell int, column string) quantity {
 	spec := a.Study.Cells[cell].Spec
+	// The objective is a formula here, and not the model's own value, so the formula tells which quantity it is.
 	if column == objectiveColumn && !spec.ValueIsOwn() {
 		return quantity{column: column, objective: spec.Objective}
 	}
 	return quantity{column: column}
 }
 
+// isNotZeroOne reports whether a run's number shows that its quantity is no proportion. The pass over the runs asks.
 func isNotZeroOne(v float64) bool { return v != 0 && v != 1 && !math.IsNaN(v) }
 
 // isProportion reports whether a cell's mean of a column is the fraction of its runs in which something happened.
@@ -93,7 +96,8 @@ func (a *analyser) isProportion(cell int, column string) bool {
 	if isProductsFlag {
 		return true
 	}
-	// An outcome must be 0 or 1 in every cell. Otherwise it is a count that happens to be small in this one.
+	// An outcome must be 0 or 1 in every cell. Otherwise it is a count that happens to be small in this one. An outcome
+	// is what a single simulation gives: its objective or an output.
 	isOutcome := a.Study.Cells[cell].Kind.IsOneSimulation() && a.IsOutcome(column)
 	return isOutcome && a.tally(cell, column).N > 1 && !a.notZeroOne[a.quantityOf(cell, column)]
 }
@@ -101,7 +105,7 @@ func (a *analyser) isProportion(cell int, column string) bool {
 // IsExact reports whether each run is one simulation with no randomness, so that one run of a cell says all about it.
 func (r *Result) IsExact() bool { return r.isExact }
 
-// fewestRuns returns how many runs it takes to have an interval.
+// fewestRuns returns how many runs it takes to have an interval. The ranking leaves out a cell that has fewer.
 func (a *analyser) fewestRuns() float64 {
 	if a.IsExact() {
 		return 1
@@ -164,6 +168,7 @@ func (a *analyser) runInterval(cell int, column string, row runRow) stats.Interv
 		return stats.Around(mean, math.NaN())
 	case column == objectiveColumn:
 		return stats.Interval{Mean: mean, Low: row("ci_low"), High: row("ci_high")}
+	// This is the objective's mean in the post-replications.
 	case column == postColumn:
 		return student(row("post_se"), spec.PostSample.Freedom)
 	}

@@ -39,7 +39,8 @@ const (
 	secondFormula = 1
 )
 
-// TradeoffOf returns a cell's means of the two formulas.
+// TradeoffOf returns a cell's means of the two formulas. The summary and the report show them. For a cell that
+// recommends one run's decision, they are that run's means where those have intervals.
 func (r *Result) TradeoffOf(cell int) [2]stats.Interval {
 	return [2]stats.Interval{
 		r.AtDecision(cell, measure.TradeoffColumns[firstFormula]),
@@ -68,6 +69,7 @@ func (a *analyser) findFront(ctx context.Context) error {
 	for cell := range a.Cells {
 		means := a.TradeoffOf(cell)
 		isKnown := !math.IsNaN(means[firstFormula].Mean + means[secondFormula].Mean)
+		// A cell that breaks a constraint cannot be chosen, so it must not push another off the front.
 		if isKnown && a.Cells[cell].Feasibility != Broken {
 			f.cells = append(f.cells, cell)
 			f.means[cell] = means
@@ -90,6 +92,7 @@ func (f *frontFinder) readRuns(ctx context.Context, study *record.Study) error {
 	const mostRuns = 5_000_000 // of all the cells together, which bounds the memory
 	perCell := mostRuns / max(len(f.cells), 1)
 	f.runs = map[int]*[2][]float64{}
+	// Only the first replications of the final table are read, and of those only the two formulas' columns.
 	firstRuns := study.UpTo(perCell).Only(measure.TradeoffColumns[:]...)
 	return firstRuns.Each(ctx, record.Final, func(rows *record.Rows) error {
 		if !study.Cells[rows.Cell].Kind.IsOneSimulation() {

@@ -36,6 +36,7 @@ func (a *analyser) findInfluences() {
 		var cells []int
 		var means []float64
 		for cell := range a.Cells {
+			// The tally is of the cell's runs. A cell that has no result in the column is left out of the fit.
 			if t := a.tally(cell, column); t.N > 0 && len(cells) < mostFittedCells {
 				cells = append(cells, cell)
 				means = append(means, t.Mean)

@@ -50,6 +50,7 @@ func (a *analyser) scoreRisks(ctx context.Context) (riskScores, error) {
 	all := make(riskScores, len(a.Cells))
 	for cell := range a.Cells {
 		overRuns := make([]stats.Tally, len(a.Risks))
+		// Only each cell's first runs have their post-replications read.
 		for replication := 1; replication <= a.scoredReplications(); replication++ {
 			scores, err := a.Study.Scores(ctx, cell, replication)
 			if err != nil {
@@ -90,10 +91,12 @@ func (a *analyser) risksOf(scores posterior.Scores) []float64 {
 func (a *analyser) findTrades(ctx context.Context, risks riskScores) error {
 	column := a.Study.Yardstick
 	isMeanCost := column != "" && column != "gap" // a gap is from each cell's own optimum, so gaps cannot be compared
+	// A study that an earlier version began does not say which risk each cell minimises.
 	if !isMeanCost || a.Study.Lacks.Risks {
 		return nil
 	}
 	a.chooseBaselines(column)
+	// Each cell's runs are compared with those of the cell that its trade is against.
 	differences, err := a.pairedDifferences(ctx, column, func(cell int) int { return a.Cells[cell].Trade.Against })
 	if err != nil {
 		return err
@@ -127,6 +130,7 @@ func (a *analyser) chooseBaselines(column string) {
 			continue
 		}
 		best, found := bestOnAverage[problems[cell]]
+		// A cost is the cell's mean, with the sign that makes low good.
 		if !found || a.cost(cell, column) < a.cost(best, column) {
 			bestOnAverage[problems[cell]] = cell
 		}

@@ -31,10 +31,13 @@ type SeriesSummary struct {
 
 // summariseSeries sets the summaries of every cell's series. It needs the cells' statistics.
 func (a *analyser) summariseSeries(ctx context.Context) error {
+	// The study has no series.
 	if a.Series == nil {
 		return nil
 	}
 	const noRoom = 0 // a summary has no percentiles
+	// eachSeries tallies each item over a cell's stored simulations. Its second argument is the room for the values
+	// that percentiles need.
 	return a.eachSeries(ctx, noRoom, func(cell int, s part.Series, t *seriesTally) {
 		summary, ok := t.summarise(a.itemMeans(cell, s, t))
 		if !ok {
@@ -57,6 +60,7 @@ func (t *seriesTally) summarise(means []stats.Interval) (summary SeriesSummary, 
 	}
 	summary.Peak, summary.PeakItem = means[peak], peak+1
 	summary.PeakFraction = t.items[peak].N / float64(t.simulations)
+	// The tally counts the items of all the simulations that gave the series, and those of them that are NaN.
 	summary.Missing = float64(t.missing) / float64(t.given)
 	summary.Settles = endOfWarmUp(means[:summary.UsualItems])
 	return summary, true
@@ -102,8 +106,8 @@ func peakOf(means []stats.Interval, usualItems int) (peak int, ok bool) {
 	return peak, ok
 }
 
-// endOfWarmUp returns the item, counted from 1, at which some means have stopped drifting by the MSER rule.
-// It returns 0 if they never do.
+// endOfWarmUp returns the item, counted from 1, at which some means have stopped drifting, or 0 if they never do. It
+// goes by the MSER rule, which cuts where the mean of the remaining items has the least standard error.
 func endOfWarmUp(means []stats.Interval) int {
 	var known []float64
 	var items []int

@@ -32,10 +32,12 @@ type Selection struct {
 // A Precision groups the cells by how far they have come towards the wanted precision of a column.
 type Precision struct {
 	Column string
-	Cells  map[sequential.Reach][]int
+	// A Reach says whether a cell has reached the precision, needs more runs, or can gain nothing from more.
+	Cells map[sequential.Reach][]int
 }
 
-// readStanding applies the study's stopping rule, if it has one, to the runs that have ended.
+// readStanding applies the study's stopping rule, if it has one, to the runs that have ended. It keeps the outcome in
+// a.standing, on which the rest of this file rests.
 func (a *analyser) readStanding(ctx context.Context) (err error) {
 	if a.Study.Until != nil {
 		a.standing, err = plan.StandingOf(ctx, a.Study)
@@ -68,6 +70,7 @@ func (a *analyser) stoppingInterval(cell int, column string) (_ stats.Interval, 
 	if t.Squares == 0 && !a.isProportion(cell, column) {
 		return stats.Around(t.Mean, 0), true
 	}
+	// This is the rule's own interval, which allows for having been looked at after every round.
 	return stats.Interval(sequential.IntervalOf(a.standing.Series[cell][k])), true
 }
 

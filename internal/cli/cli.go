@@ -38,7 +38,8 @@ type Program struct {
 	// been parsed and its settings accepted.
 	programs *simulator.Programs
 	control  *control.Controller
-	screen   screen
+	// The screen writes messages to standard error, as text or, with --events, as JSON.
+	screen screen
 
 	detailedExit bool // With --detailed-exit-status, a study that has failed gets an exit status of its own.
 }
@@ -79,6 +80,7 @@ func (p *Program) Execute(root *cobra.Command) int {
 	defer interrupt()
 	root.PersistentPreRunE = func(*cobra.Command, []string) error {
 		if p.screen.events {
+			// A calling program, such as the Python package, stops the command by closing its standard input.
 			followCaller(interrupt)
 		}
 		return p.prepare()
@@ -120,6 +122,7 @@ func (p *Program) Execute(root *cobra.Command) int {
 func classify(err error) (e exit) {
 	mistake := (*study.Error)(nil)
 	changed := (*study.Changed)(nil)
+	// This is the error of a sent function that gives other results here than in the Python process that sent it.
 	var notCallers submission.NotCallersError
 	switch {
 	case err == nil, errors.As(err, &e):
@@ -162,6 +165,7 @@ func (p *Program) prepare() (err error) {
 func (p *Program) submitter() *submission.Submitter {
 	s := &submission.Submitter{
 		Settings: &p.settings, Programs: p.programs, Control: p.control,
+		// KeyFile is the SSH key that signs a simulator's files for the workers.
 		Version: version(), KeyFile: os.Getenv("SIMSWEEP_KEY"),
 		Say: p.screen.say, Warn: p.screen.warn,
 	}
@@ -171,8 +175,9 @@ func (p *Program) submitter() *submission.Submitter {
 	return s
 }
 
-// Submit returns the submit command, with any further subcommands.
+// Submit returns the submit command, with any further subcommands. The executable simsweep adds worker in that way.
 func (p *Program) Submit(more ...*cobra.Command) *cobra.Command {
+	// The help lists the commands in the order below, which is that of their use.
 	cobra.EnableCommandSorting = false
 	root := &cobra.Command{
 		Use:   "submit",

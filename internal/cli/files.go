@@ -28,9 +28,12 @@ func (p *Program) filesCommand() *cobra.Command {
 			"It never replaces a file.",
 		Example: "  submit files filter --cell 2 --replication 1 --to out",
 	}
+	// The flags --cell and --replication choose the run.
 	chosen := runFlags(cmd)
 	to := cmd.Flags().String("to", ".", "the `folder` to write into")
+	// onStudy opens the stored study that the argument names.
 	return p.onStudy(cmd, func(ctx context.Context, s *record.Study) error {
+		// Every simulation that has kept files also has a log, so the logs serve to list them.
 		simulations, err := chosen.logged(ctx, s)
 		if err != nil {
 			return err
@@ -45,6 +48,7 @@ func (p *Program) filesCommand() *cobra.Command {
 			}
 			count, err := writeKept(ctx, s, id, dir)
 			if err != nil {
+				// If the files are damaged, the error gains the advice to make them again with submit replay.
 				return chosen.adviseReplay(s, err)
 			}
 			written += count

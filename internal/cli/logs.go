@@ -22,6 +22,7 @@ func (p *Program) logsCommand() *cobra.Command {
 			"A long one has only its beginning and its end.",
 		Example: "  submit logs filter --cell 2 --replication 1",
 	}
+	// The flags --cell and --replication choose the run.
 	chosen := runFlags(cmd)
 	return p.onStudy(cmd, func(ctx context.Context, s *record.Study) error {
 		simulations, err := chosen.logged(ctx, s)
@@ -34,6 +35,7 @@ func (p *Program) logsCommand() *cobra.Command {
 		for _, id := range simulations {
 			log, err := s.ReadLog(ctx, id)
 			if err != nil {
+				// If the log is damaged, the error gains the advice to make it again with submit replay.
 				return chosen.adviseReplay(s, err)
 			}
 			printLog(id, log)
@@ -44,6 +46,7 @@ func (p *Program) logsCommand() *cobra.Command {
 
 // logged returns the simulations of the chosen run that have a log.
 func (r *chosenRun) logged(ctx context.Context, s *record.Study) ([]record.SimulationID, error) {
+	// The flags must name a run that the study has. Users count cells from 1, and the store from 0.
 	if err := r.check(s); err != nil {
 		return nil, err
 	}
@@ -61,6 +64,7 @@ func whyNoLog(s *record.Study) string {
 // printLog prints a log as text in which no character can control the terminal.
 func printLog(id record.SimulationID, log *record.Log) {
 	where := fmt.Sprintf("seed %d", log.Seed)
+	// Variables is a JSON object of the arguments that differ from call to call, and may be empty.
 	if log.Variables != "{}" {
 		where = log.Variables + ", " + where
 	}

@@ -58,6 +58,7 @@ type liveJSON struct {
 
 // toJSON converts a status to its JSON form. Causes is never nil, so that it is written as a list even when empty.
 func toJSON(s control.Status) statusJSON {
+	// The status's Share is the fraction of the work that is done, and its causes group the failed runs by their error.
 	j := statusJSON{
 		Name: s.Study.Name, State: s.State, Message: s.Message, Fleet: s.Fleet, Created: s.Study.Created,
 		Cells: len(s.Study.Cells), Runs: s.Runs, OK: s.OK, Failed: s.Failed, Left: s.Runs - s.OK - s.Failed,
@@ -66,6 +67,7 @@ func toJSON(s control.Status) statusJSON {
 	j.Identity = s.Study.Identity
 	j.Settings = settingsDigest(s.Study.Document)
 	j.Swept = s.Study.Keys
+	// The interim decision is the best so far of a search that has not ended. The damage is of objects in the store.
 	j.BestSoFar = s.Interim
 	j.Damage = s.DamageLines()
 	j.Overdue = s.Overdue
@@ -116,6 +118,8 @@ func statusLines(s control.Status) []string {
 	if s.Interim != nil {
 		lines = append(lines, "  "+s.Interim.String())
 	}
+	// The store keeps the study's earlier form until a raised budget has been spent, so the raise can still be taken
+	// back.
 	if s.Study.BeforeRaise != nil && !s.Complete && !j.State.Active() {
 		lines = append(lines, "  Its budget was raised. To take that back, use submit run with a lower one.")
 	}

@@ -19,6 +19,8 @@ import (
 // arrivalTimes returns the values of a wanted column of times, in every row, and their form.
 // Where the study names only the dates or only the times of day, and the file has the other half, the two are joined.
 func (r *reader) arrivalTimes(made recipe, wanted *part.Column, rows []int) (_ []float64, _ Form, err error) {
+	// The recipe says which of the file's columns the wanted one is made from. It has a joined timeline if the study
+	// itself pairs a date with a time of day.
 	times := made.joined
 	if times == nil {
 		times = &r.times.sources[made.source].timeline
@@ -33,6 +35,7 @@ func (r *reader) arrivalTimes(made recipe, wanted *part.Column, rows []int) (_ [
 		}
 	}
 	if err == nil && wanted.Cycles {
+		// A daily pattern that jumps when the clocks change shows that the times are not on the local clock.
 		err = r.checkClockChanges(times, rows)
 	}
 	if err != nil {
@@ -42,6 +45,7 @@ func (r *reader) arrivalTimes(made recipe, wanted *part.Column, rows []int) (_ [
 		r.table.notef("took the hours of %s as they are in UTC; if people live by another clock, set data.zone",
 			times.name)
 	}
+	// The values are those of the clock if the hour matters, and otherwise the time that truly passed.
 	return r.inUnit(times, wanted), times.form, nil
 }
 
@@ -50,6 +54,7 @@ func (r *reader) withDates(clocks *timeline, wanted *part.Column, rows []int) (*
 	hasZone := r.times.zones.areStated()
 	var found []sideline
 	for _, s := range r.sidelines(Date) {
+		// A period, such as a month, takes no time of day.
 		if s.isPeriod || !areDaysOfLog(s.first(), rows) {
 			continue
 		}
@@ -73,6 +78,7 @@ func (r *reader) withDates(clocks *timeline, wanted *part.Column, rows []int) (*
 			"say which, as in columns: [%s, %[1]s]", clocks.name, key.Or(namesOf(found)), found[0].first().name)
 	}
 	dates := found[0]
+	// There are two readings if either part of the dates may be the day.
 	if len(dates.readings) > 1 && !areEquallySpaced(dates.readings[0].clock, dates.readings[1].clock, wanted.Cycles) {
 		return nil, errDatesInDoubt(dates.first())
 	}
@@ -114,6 +120,7 @@ func areDaysOfLog(dates *timeline, rows []int) bool {
 	if float64(len(rows)-s.times) > mostBlank*float64(len(rows)) {
 		return false
 	}
+	// The dates are sorted, one way or the other, if they never step up or never step down.
 	return s.up == 0 || s.down == 0 || areMostlyShared(dates, rows)
 }
 
@@ -202,6 +209,7 @@ func errDatesInDoubt(dates *timeline) error {
 		"set data.dates to day-first or month-first", dates.name)
 }
 
+// namesOf returns the headings of some columns, for an error that asks the user to choose among them.
 func namesOf(columns []sideline) (names []string) {
 	for _, s := range columns {
 		names = append(names, s.first().name)

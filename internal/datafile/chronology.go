@@ -39,6 +39,8 @@ func (r *reader) orderOfRows(rows []int, leader int) ([]int, error) {
 		return nil, err
 	}
 
+	// A timeline's steps count how often its values go up and down from one row to the next. Rows that never go down
+	// are in order already, unless something else has to order the rows of one date.
 	ties := r.tieBreaker(dates.first(), rows, leader, isStated)
 	if ties == nil && len(dates.readings) == 1 && dates.first().steps(rows).down == 0 {
 		return nil, nil
@@ -78,6 +80,7 @@ func (r *reader) statedOrder() (sideline, error) {
 			return s, nil
 		}
 	}
+	// The study reads other files too, and data.time may be meant only for those.
 	if r.options.IsOneOfSeveral {
 		r.table.notef("has no times under %s, so data.time does not order its rows", name)
 		return sideline{}, nil
@@ -95,7 +98,9 @@ func (r *reader) chooseDates(rows []int) (sideline, error) {
 	for _, s := range r.sidelines(Date) {
 		s = s.withLikeliestReading(rows)
 		steps := s.first().steps(rows)
-		// A column that is mostly blank has the dates of something else, unless it names each day in its first row.
+		// A column that is mostly blank has the dates of something else, unless it names each day in its first row. The
+		// field times counts the rows that have a date. The steps rise if they go up and never down, and fall if they
+		// go down and never up.
 		isSparse := 2*steps.times < len(rows)
 		switch {
 		case isSparse && !(isThere(s.first().clock[rows[0]]) && steps.falls() && steps.down > 1):
@@ -140,6 +145,7 @@ func (r *reader) chooseDates(rows []int) (sideline, error) {
 			return sideline{}, errDatesDisagree(mixed[0], other)
 		}
 	}
+	// KeepsRuns tells that the inputs care only which rows are neighbours, and not which came first.
 	if r.options.KeepsRuns && areSeriesInTurn(instants(mixed[0].first(), rows)) {
 		return sideline{}, nil
 	}
@@ -199,11 +205,14 @@ func areSeriesInTurn(dates []float64) bool {
 	steps := stepsOf(dates)
 	days := slices.Sorted(slices.Values(present(dates)))
 	distinct := len(slices.Compact(days))
+	// Each step down begins a new series. If the series cover the same days, each day comes again in every series, so
+	// there are well more steps than days.
 	return steps.up >= shortest*steps.down && 2*(steps.up+steps.down) >= 3*distinct
 }
 
 // tieBreaker returns what orders the rows of one date, or nil if nothing does.
 func (r *reader) tieBreaker(dates *timeline, rows []int, leader int, isStated bool) []float64 {
+	// Within one value of the column that data.time names, the rows go by the wanted column of times.
 	if leader >= 0 && isStated {
 		return r.table.column(leader, rows)
 	}

@@ -33,6 +33,7 @@ func (h *heading) isFound() bool { return h.line != 0 }
 // letter case, and with any run of spaces, hyphens and underscores alike. Live data's names are compared in the same
 // way.
 func Fold(name string) string {
+	// Quotation marks, zero-width spaces and byte order marks count as gaps too, since exports leave them in headings.
 	gap := func(r rune) bool { return unicode.IsSpace(r) || strings.ContainsRune("_-\"\u200b\ufeff", r) }
 	return strings.Join(strings.FieldsFunc(strings.ToLower(norm.NFKC.String(name)), gap), "_")
 }
@@ -42,6 +43,7 @@ func Fold(name string) string {
 // the last row of text above the first numbers.
 func findHeading(next rows, o Options) (h heading) {
 	wanted := o.Columns
+	// Every column is wanted, whatever it holds; see records.go.
 	if o.wantsAll {
 		return findWholeHeading(next)
 	}
@@ -69,6 +71,7 @@ func findHeading(next rows, o Options) (h heading) {
 		if h.line > 0 && h.at[0] < len(cells) && isValue(cells[h.at[0]]) {
 			break
 		}
+		// No columns were named, so the row of text above these first numbers is the header, if it is wide enough.
 		if wanted == nil && hasNumbers && len(previous) >= len(cells) {
 			wanted = columnsWithValues(previous, cells)
 			h.match(previous, previousLine, wanted)
@@ -81,6 +84,7 @@ func findHeading(next rows, o Options) (h heading) {
 		if h.line == line {
 			rowsBelow = 0
 		}
+		// An empty Header tells that the study has not said whether the file has a header.
 		if h.line == line && o.Header == "" && isObservation(cells, h.at, followsNumbers) {
 			h.err = fmt.Errorf("row %d has the numbers that name the columns, but looks like data; "+
 				"set data.header to false if the file has no header, or else to true", line)
@@ -106,6 +110,8 @@ func (h *heading) mayGiveWayTo(cells []string, rowsBetween int) bool {
 		return slices.DeleteFunc(slices.Clone(cells), func(c string) bool { return tidy(c) == "" })
 	}
 	own, other := filled(h.header), filled(cells)
+	// A repeat replaces the header only if it comes straight after it, so that no data is lost. Any other row does if
+	// it is wider, or has nothing but names.
 	if slices.EqualFunc(own, other, func(a, b string) bool { return Fold(a) == Fold(b) }) {
 		return rowsBetween == 0
 	}
@@ -224,6 +230,7 @@ func noHeader(o Options, nearest []string) error {
 	if len(nearest) > 0 {
 		message += fmt.Sprintf("; the nearest has %q", text.Clip(strings.Join(nearest, ", "), 200))
 	}
+	// A wanted name that is a whole number suggests that the user meant a column's position.
 	if digits(names[0]) > 0 || len(nearest) == 0 {
 		message += "; if it has no header, set data.header to false and name its columns 1, 2 and so on"
 	}

@@ -53,6 +53,7 @@ func checkFooter(data []byte) error {
 func checkPages(data []byte, file *parquet.File, c *parquet.Column) (nullPages []int, _ error) {
 	errDamaged := fmt.Errorf("cannot be read as Parquet, since its column %s is damaged; export it again", c.Name())
 	for _, group := range file.Metadata().RowGroups {
+		// That is the most numbers that a table may have, whatever the file's format.
 		if group.NumRows > mostNumbers {
 			return nil, errTooMany
 		}
@@ -76,6 +77,7 @@ func checkPages(data []byte, file *parquet.File, c *parquet.Column) (nullPages [
 			return nil, errDamaged
 		}
 	}
+	// The column's reader takes these lengths in turn, to stand in for each page that the library fails on.
 	return nullPages, nil
 }
 

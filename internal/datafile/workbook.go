@@ -24,14 +24,16 @@ import (
 // are not used for this, since they unpack every sheet, and give a cell's format and formula only from
 // a sheet in memory.
 type workbook struct {
-	archive  *zip.Reader
-	names    []string // the name of each sheet
-	parts    []string // the path of each sheet in the archive
-	texts    []string // the shared strings, to which cells refer by index
-	forms    []Form   // what each cell style shows: Date, Duration, or noForm for a plain number
-	pads     []bool   // whether each cell style may show a number with further zeros
-	from1904 bool     // dates count their days from 1904, and not from 1900
-	isStale  bool     // the workbook asks to be computed on opening, as one that a program has written does
+	archive *zip.Reader
+	names   []string // the name of each sheet
+	parts   []string // the path of each sheet in the archive
+	texts   []string // the shared strings, to which cells refer by index
+	forms   []Form   // what each cell style shows: Date, Duration, or noForm for a plain number
+	// The sheet's reader needs pads because a code that shows as 007 is stored as 7, and so cannot be taken for a text.
+	// It needs isStale because a program that writes a formula may store 0 for its result.
+	pads     []bool // whether each cell style may show a number with further zeros
+	from1904 bool   // dates count their days from 1904, and not from 1900
+	isStale  bool   // the workbook asks to be computed on opening, as one that a program has written does
 }
 
 // openWorkbook opens the sheet that the options name, or else the only sheet that has the wanted columns.
@@ -41,6 +43,8 @@ func openWorkbook(data []byte, o Options) (*sheet, error) {
 		return nil, err
 	}
 	s := &sheet{}
+	// Found has the sheets with the wanted columns. Nearest is the first sheet's row that is most like a header, for
+	// the error if no sheet has them.
 	var found, nearest []string
 	for i, name := range book.names {
 		if o.Sheet != "" && !strings.EqualFold(name, o.Sheet) {
@@ -56,6 +60,7 @@ func openWorkbook(data []byte, o Options) (*sheet, error) {
 		}
 		// The search for the heading has used up some rows, so open the sheet again.
 		w := book.worksheet(book.parts[i])
+		// The XML lists the merged cells after the rows, so they can be asked for only once those have been read.
 		s = &sheet{heading: h, next: w.next, merged: func() []string { return w.merged }}
 		if w.size > mostBytes {
 			s.err = fmt.Errorf("has a sheet %s that, when unpacked, %w", name, errTooLarge)

@@ -65,6 +65,7 @@ func (b *blockRunner) unfinished() bool { return len(b.active)+len(b.waiting) > 
 // advance runs the block until it ends or has to stop, and stores it. It reports whether the block needs another slice.
 func (b *blockRunner) advance(ctx context.Context) (needsTime bool, err error) {
 	stopped := b.driveAll(ctx)
+	// The time that has been spent goes into the cell's row of the table "usage".
 	b.slice.charge(b.cell)
 	if b.slice.call.abandoned.Load() {
 		// The caller stopped waiting while a model hung.
@@ -85,6 +86,7 @@ func (b *blockRunner) advance(ctx context.Context) (needsTime bool, err error) {
 			return true, err
 		}
 	}
+	// What has been computed is stored even if the call has been asked to stop.
 	if err := b.save(context.WithoutCancel(ctx)); err != nil {
 		return true, err
 	}
@@ -149,7 +151,8 @@ func (b *blockRunner) startWaitingRuns(ctx context.Context) error {
 	return nil
 }
 
-// selectMember makes one of the block's members the one under way.
+// selectMember makes one of the block's members the one under way. It fails if this process is unfit to add results to
+// that member's cell.
 func (b *blockRunner) selectMember(ctx context.Context, member int) error {
 	c, err := b.engine.runnableCell(ctx, b.study, b.block.Members()[member].Cell)
 	if err != nil {
@@ -174,6 +177,7 @@ func (b *blockRunner) startNext(ctx context.Context) error {
 	r := b.spare
 	b.spare = nil
 	if r == nil {
+		// Through computeOnce, runs share costly values, such as a Markov chain that was drawn from the same data.
 		r = run.New(b.cell.built.Plan, b.engine.computeOnce)
 	}
 	r.Start(b.waiting[0].replication)

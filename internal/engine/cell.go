@@ -101,6 +101,8 @@ func (e *Engine) cell(ctx context.Context, s *openStudy, index int) (*cell, erro
 				"it has revision %d of %s and %d of the input models, and the study has %d and %d; upgrade it",
 				own.Method, begun.Method, own.Inputs, begun.Revisions.Method, begun.Revisions.Inputs))
 		}
+		// The timing estimates how long a simulation takes, which decides how a request is divided among slots. It
+		// starts from what the model states, or from what the simulator's trial measured.
 		c := &cell{index: index, built: built, timing: timing{stated: model.Seconds}}
 		c.layout.Final, c.layout.Trace = built.Plan.Layout().Names()
 		if external, ok := built.Plan.Model.(externalModel); ok && s.stored.Simulator != nil {
@@ -109,8 +111,11 @@ func (e *Engine) cell(ctx context.Context, s *openStudy, index int) (*cell, erro
 			external.Adopt(s.stored.Simulator.Trial)
 			c.artifacts = s.stored.Artifacts(index)
 			c.stopTime = external.StopTime()
+			// A worker that shuts down asks the meter how long to wait for restart files.
 			e.Meter.AllowToStop(c.stopTime)
 			c.timing.assume(s.stored.Simulator.Seconds)
+			// No trial has timed the simulator. It is taken to be slow, so that other slots do not idle while it is
+			// timed.
 			if s.stored.Simulator.IsUntimed() {
 				c.timing.assume(untimedSeconds)
 			}
@@ -126,6 +131,7 @@ func (e *Engine) runnableCell(ctx context.Context, s *openStudy, index int) (*ce
 		return nil, err
 	}
 	if model, ok := c.built.Plan.Model.(externalModel); ok {
+		// The simulator is either one that the operator has allowed here, or one that was sent with the study.
 		if err := e.findSimulator(ctx, s, model); err != nil {
 			return nil, err
 		}

@@ -15,6 +15,7 @@ import (
 // load reads the block's results or its checkpoint, and reports whether any of its runs remain to be done.
 func (b *blockRunner) load(ctx context.Context) (unfinished bool, err error) {
 	final, failedUnder, err := b.study.stored.Read(ctx, record.Final, b.block)
+	// A damaged object counts as absent, so its runs are computed again.
 	if err := b.engine.ignoreDamage(b.study, err); err != nil {
 		return false, err
 	}
@@ -61,6 +62,7 @@ func (b *blockRunner) beginActiveRunsAgain(ctx context.Context) error {
 // If the block has results, which are given as final, the new checkpoint starts with the runs that succeeded.
 // Otherwise it starts with any runs that the study's predecessor has left for it.
 func (b *blockRunner) latestCheckpoint(ctx context.Context, final []*record.Rows) (*record.Checkpoint, error) {
+	// The last argument has the store delete a checkpoint that is damaged, or was made under earlier formulas.
 	c, err := b.study.stored.Checkpoint(ctx, b.block, true)
 	err = b.engine.ignoreDamage(b.study, err)
 	if c != nil || err != nil {
@@ -74,6 +76,7 @@ func (b *blockRunner) latestCheckpoint(ctx context.Context, final []*record.Rows
 	if final != nil {
 		c.Records, err = b.study.stored.Succeeded(ctx, b.block, final, c.Layout)
 	} else {
+		// The predecessor is the study whose place this one took after a fix.
 		err = b.study.stored.Inherit(ctx, b.block, c)
 	}
 	return c, b.engine.ignoreDamage(b.study, err)
@@ -131,6 +134,7 @@ func (b *blockRunner) save(ctx context.Context) (err error) {
 		return err
 	}
 	members := b.block.Members()
+	// The outputs of the simulations that have ended are now in the store, so their restart files can go.
 	for i, c := range b.visited {
 		c.removeSpentRestarts(ctx, members[i].First, members[i].Last)
 	}
@@ -157,6 +161,7 @@ func (b *blockRunner) saveCheckpoint(ctx context.Context) error {
 		totalFraction += fractionDone
 	}
 	err := b.study.stored.SaveCheckpoint(ctx, b.block, c, totalWork, totalFraction)
+	// These two are for the worker's metrics.
 	b.engine.Meter.Checkpoints.Add(1)
 	b.engine.Meter.CheckpointTime.Add(int64(time.Since(start)))
 	return err

@@ -43,8 +43,9 @@ type Engine struct {
 	Catalog *study.Catalog
 	Slots   int // How many computations this process runs at once.
 	// Room lends the machine to the calls, by what their simulations need. If it is nil, every call starts at once.
-	Room  *capacity.Ledger
-	Log   *slog.Logger
+	Room *capacity.Ledger
+	Log  *slog.Logger
+	// Meter counts the work that is done, for the worker's metrics.
 	Meter *schedule.Meter
 	Bus   *stream.Bus // The connection to NATS, or nil if there is none.
 
@@ -56,6 +57,8 @@ type Engine struct {
 	// Trust names the keys whose signed simulators may run. If it is empty, none that was sent with a study does.
 	Trust bundle.Trust
 
+	// The first two caches hold the studies that have been opened and the cells that have been built. The field visits
+	// counts the workers that have died on this host while they worked on a study.
 	studies      memo.Cache
 	cells        memo.Cache
 	shared       memo.Cache // Markov chains and tables of data, which many runs use.
@@ -65,6 +68,7 @@ type Engine struct {
 
 // These bound what a process keeps in its three caches.
 const (
+	// The first two limits are counts, and keptBytes is the room for the shared values.
 	keptStudies = 16
 	keptCells   = 256
 	keptBytes   = 192 << 20

@@ -33,6 +33,8 @@ func (s *slice) watchOverdue(ctx context.Context) *time.Timer {
 		simulator = *m.Simulator
 	}
 	return time.AfterFunc(overdueAfter(m, simulator.Seconds), func() {
+		// If no trial has timed the simulator, the timer has taken a simulation to be instant. So awaitOverdue first
+		// waits until the slice is really overdue.
 		if !simulator.IsUntimed() || s.awaitOverdue(ctx) {
 			s.call.reportOverdue(ctx, s.start)
 		}
@@ -53,6 +55,8 @@ func (c *call) reportOverdue(ctx context.Context, start time.Time) {
 	for ctx.Err() == nil {
 		mark.Seconds = time.Since(start).Seconds()
 		_ = s.MarkOverdue(ctx, c.ref.Claim, mark)
+		// The field expected has the seconds that the call should take, going by earlier tasks. It is 0 if that is
+		// unknown.
 		if c.attempt.Overdue != nil && mark.Seconds > min(overdueFactor*c.expected, longestHold.Seconds()) {
 			c.overdue.Store(true)
 			c.attempt.Overdue()

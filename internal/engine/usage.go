@@ -21,6 +21,7 @@ func (s *slice) charge(c *cell) {
 		CoreSeconds: used.Seconds() * float64(s.needs.Cores()),
 		Simulations: s.simulations - s.charged.simulations,
 	}
+	// A user's simulator runs in other processes, whose memory it measures itself.
 	if model, ok := c.built.Plan.Model.(externalModel); ok {
 		u.PeakMemory = model.PeakMemory()
 	} else {
@@ -50,9 +51,11 @@ type chargedSoFar struct {
 // saveUsage stores what a call has charged. A failure must not fail the task, whose results are stored already.
 // The usage then stays in memory, and the next call stores it.
 func (c *call) saveUsage(ctx context.Context) {
+	// The caller has stopped waiting for a model that hung, and such a call stores nothing more.
 	if c.abandoned.Load() {
 		return
 	}
+	// The usage is stored even after a stop, but within the time that a stopping worker waits for the call.
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), stopTime)
 	defer cancel()
 	_ = c.study.usage.Save(ctx, c.study.stored.Folder)

@@ -21,19 +21,24 @@ const mostLimitedItems = 1000
 type Item struct{ Series, Index int }
 
 // Series returns the term for a simulation's k-th series, which is expected to have usualItems items.
-// An item that is NaN, or beyond the end of the series, is missing.
+// An item that is NaN, or beyond the end of the series, is missing. Package study calls it when a formula names an
+// output that is a series.
 func Series(k, usualItems int) Term {
+	// A term's reads say what it takes from a simulation. There, runsOver lists the series for whose items it stands,
+	// and reduces lists those of which it takes a sum, mean, min or max.
 	own := reads{hasSeries: true, runsOver: []int{k}, usualItems: usualItems}
 	return Term{reads: own, asItem: &Item{Series: k}, eval: func(p Point) float64 {
 		if items := p.Series[k]; p.item < len(items) && !math.IsNaN(items[p.item]) {
 			return items[p.item]
 		}
+		// This tells whoever evaluates the formula that a number it needs is missing.
 		*p.lacking = true
 		return math.NaN()
 	}}
 }
 
-// AsItem reports whether the term is just one item of a series, with no arithmetic, and returns that item.
+// AsItem reports whether the term is just one item of a series, with no arithmetic, and returns that item. Package
+// study uses it to tell which series a limit or an observed output is about.
 func (t Term) AsItem() (_ Item, ok bool) {
 	if t.asItem == nil {
 		return Item{}, false
@@ -41,6 +46,7 @@ func (t Term) AsItem() (_ Item, ok bool) {
 	return *t.asItem, true
 }
 
+// isSeries reports whether the operand still stands for each item of a series in turn.
 func (o Operand) isSeries() bool { return o.Terms[0].runsOver != nil }
 
 // at fixes a term that runs over a series to the item with the given index, from 0.
@@ -56,7 +62,8 @@ func (t Term) at(index int) Term {
 }
 
 // spelledOut turns a series into a list, with a term for each of its first items.
-// It returns any other operand as it is.
+// It returns any other operand as it is. It serves where items are needed one by one, as when a constraint limits each
+// of them.
 func (o Operand) spelledOut(items int) Operand {
 	if !o.isSeries() {
 		return o
@@ -97,6 +104,7 @@ type fold struct {
 // fold computes a reduction for one simulation.
 // If the term runs over several series, it goes to the end of the longest.
 func (t Term) fold(how string, p Point) (result fold) {
+	// The map folds has the functions of two arguments, among them min and max.
 	join := folds[how]
 	if join == nil { // sum or mean
 		join = operators["+"]

@@ -14,7 +14,8 @@ type BeliefPlan struct {
 	New func() Belief
 	// Least is how many observations are needed before the belief can be formed.
 	Least int
-	// Prior, if it is not nil, is the statistics that a run starts from before it has seen any data.
+	// Prior, if it is not nil, is the statistics that a run starts from before it has seen any data. The prior thus
+	// counts as data that was seen earlier.
 	Prior []float64
 	// Columns names the optional columns of the result tables that the belief fills.
 	Columns []string
@@ -41,13 +42,15 @@ type Belief interface {
 
 // A Doubter is a belief that can say why it should not be trusted, as [Method.Warnings] does for a method.
 type Doubter interface {
+	// Warnings is given the statistics of the data so far, as in [Evidence].
 	Warnings(stats []float64) []string
 }
 
 // A Mixture is a belief that can average the inputs' density f over θ. The score-function estimator of a gradient uses
 // that average where a request sets [Request.Mixture].
 type Mixture interface {
-	// Score sets dst to ∇ₓ log E f(row; x, θ), with the mean taken over θ. It is safe for concurrent use.
+	// Score sets dst to ∇ₓ log E f(row; x, θ), with the mean taken over θ. It is safe for concurrent use. Row is one
+	// simulation's inputs, and scratch is working memory of the caller's.
 	Score(row, x, dst, scratch []float64)
 }
 

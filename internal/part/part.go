@@ -41,8 +41,10 @@ type Problem struct {
 	// Objective gives the objective of one simulation. If it is nil, the objective is the model's own value.
 	Objective Measure
 	Limits    []Limit
-	Asides    []Aside
-	// Observed is nil unless the model is to be calibrated.
+	// Asides are formulas that are only reported, such as the sides of a trade-off.
+	Asides []Aside
+	// Observed is nil unless the model is to be calibrated. It has what the real system did, for the simulations to be
+	// compared with.
 	Observed *Observed
 	// Assurance is the least probability over θ with which all the limits must hold. It is 0 if they need only hold on
 	// average.
@@ -64,8 +66,9 @@ type Problem struct {
 // are the model's outputs, each limit's excess, the asides and the objective.
 func (p *Problem) Measures() int { return len(p.Model.Outputs) + len(p.Limits) + len(p.Asides) + 1 }
 
-// Where returns the words that let a user repeat a failed simulation: its decision, θ and seed. The seed is that of the
-// call's first simulation, unless the error is a [Failure], which names another.
+// Where returns the words, for a run's error, that let a user repeat a failed simulation: its decision, the shown
+// coordinates of its θ, and its seed. The seed is that of the call's first simulation, unless the error is a [Failure],
+// which names another.
 func (p *Problem) Where(c *Call, err error) string {
 	seed := c.Seed(0)
 	if failure, ok := errors.AsType[*Failure](err); ok {

@@ -51,6 +51,7 @@ func NewDraft(s *study.Study, version string, visit func(*study.Cell) error) (*D
 		Models: map[string]string{}, Tables: s.Tables, Keys: s.Keys, Source: s.Source,
 		ScenarioKeys: s.ScenarioKeys, Notes: slices.Clone(s.Notes),
 	}}
+	// The survey collects what the cells have in common, and then enters it in the manifest.
 	survey := newSurvey()
 	for i := range s.Cells {
 		c, err := s.Cell(i)
@@ -75,6 +76,7 @@ func NewDraft(s *study.Study, version string, visit func(*study.Cell) error) (*D
 	survey.describe(&d.Manifest)
 	d.Sources = s.Paths()
 	d.triedCells = d.Cells
+	// The key until can be checked only now that the study's columns are known.
 	return d, d.checkUntil()
 }
 
@@ -83,12 +85,14 @@ func (d *Draft) addCell(c *study.Cell) {
 	model, method := &c.Plan.Problem.Model, c.Plan.Method
 	cell := record.Cell{ID: c.ID, Labels: c.Labels, Spec: c.Spec(), Excluded: c.Plan.Problem.Excluded}
 	cell.SetValues(c.Values)
+	// Several budgets mean that the budget has been raised, which a later submission has to know.
 	if len(method.Budgets) > 1 {
 		cell.Budgets = method.Budgets
 	}
 	cell.Risk = method.Risk
 	// More runs do not remove the bias of a method's own estimate of an optimal value, or of a tail risk such as CVaR.
-	// A method that scores its final decision afresh does not report its own estimate of the risk.
+	// A method that scores its final decision afresh does not report its own estimate of the risk. OfOptimum marks the
+	// first kind of method, and only a tail risk has a level Alpha.
 	hasTail := method.Risk.Alpha > 0
 	cell.BiasedValue = method.OfOptimum || hasTail && !method.Kind.ScoresItsDecision()
 	d.addFindings(c.Findings())
@@ -102,6 +106,7 @@ func (d *Draft) addCell(c *study.Cell) {
 	if !cell.Excluded {
 		d.Simulations += c.Plan.Simulations() * float64(d.Replications)
 	}
+	// The most numbers that a run keeps of its series limit the size of a block.
 	d.SeriesNumbers = max(d.SeriesNumbers, c.Plan.SeriesSamples()*part.TotalItems(model.Series))
 	d.Models[c.Model] = model.Version
 	d.hasUsersModel = d.hasUsersModel || model.UserWritten
@@ -110,6 +115,8 @@ func (d *Draft) addCell(c *study.Cell) {
 		d.HasGuesses = d.HasGuesses || sampler.Guess != nil || sampler.Unknown != nil
 		d.HasUnknowns = d.HasUnknowns || sampler.Unknown != nil
 	}
+	// Stream tells that some cell's data is simulated. Like the flags above, it decides how the summary words its
+	// doubts.
 	d.Stream = d.Stream || c.Data.Simulated()
 }
 
@@ -144,6 +151,7 @@ func (d *Draft) addLive(c *study.Cell, first bool) error {
 	if c.Data.Subject != "" {
 		live = &record.Live{Subject: c.Data.Subject, Stages: c.Data.Stages}
 		live.Inputs = c.Plan.Problem.Model.Observed()
+		// This tells that the distribution of the data depends on the decision.
 		live.Dependent = c.Data.Inputs.Layout().Dependent
 		for _, column := range c.Data.Columns {
 			live.Columns = append(live.Columns, column.Name)

@@ -12,7 +12,8 @@ import (
 // simulating again. This file applies the new formulas to the outputs of each stored run. The reading and rewriting of
 // the result files is left to [record.Study.Rejudge].
 
-// Rejudge rewrites those of a study's stored results that were made under earlier formulas.
+// Rejudge rewrites those of a study's stored results that were made under earlier formulas. Results that are up to date
+// are left alone, so it may be called again after an interruption.
 func Rejudge(ctx context.Context, s *record.Study, catalog *study.Catalog) error {
 	return rejudge(ctx, s, catalog, true)
 }
@@ -23,6 +24,7 @@ func CheckJudgement(ctx context.Context, stored *record.Study, m *record.Manifes
 	if m.Judgement == stored.Judgement {
 		return nil
 	}
+	// This is the stored study as it would be under m, which is not stored.
 	draft, err := stored.Draft(ctx, m)
 	if err != nil {
 		return err
@@ -51,6 +53,7 @@ func rejudge(ctx context.Context, s *record.Study, catalog *study.Catalog, save 
 		// The record is in the columns of the whole study, and the plan works in those of its cell.
 		// So convert there and back.
 		var cellLayout record.Layout
+		// A layout has the names of the columns of the final table and of the trace.
 		cellLayout.Final, cellLayout.Trace = plans[cell].Layout().Names()
 		judged := cellLayout.Convert(*r, columns)
 		if err := plans[cell].Rejudge(&judged); err != nil {

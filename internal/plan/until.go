@@ -98,10 +98,12 @@ func selectionStanding(ctx context.Context, s *record.Study) (*Standing, error) 
 	if err != nil {
 		return nil, err
 	}
+	// A shortfall is by how many standard errors a cell's runs so far miss its assurance.
 	short, err := shortfalls(ctx, s)
 	if err != nil {
 		return nil, err
 	}
+	// The gaps are, for each cell and limit, the runs that lack the limit's output.
 	gaps, err := ReadGaps(ctx, s)
 	if err != nil {
 		return nil, err
@@ -111,6 +113,7 @@ func selectionStanding(ctx context.Context, s *record.Study) (*Standing, error) 
 		costs, excesses := series[i][0], series[i][1:]
 		floats.Scale(s.YardstickSign(i), costs) // This makes low values good.
 		candidates[i] = sequential.Candidate{Costs: costs, Excesses: excesses[:len(c.Limits)], Excluded: c.Excluded}
+		// An assurance can be judged only if the cell's runs record their draws of θ.
 		if c.Assurance > 0 && HasDraws(&c) {
 			candidates[i].Shortfall = &short[i]
 		}
@@ -119,6 +122,7 @@ func selectionStanding(ctx context.Context, s *record.Study) (*Standing, error) 
 			if !limit.IsSuspected {
 				continue
 			}
+			// This is an excess above 0, which breaks the limit.
 			standIn := part.StandIn(limit.Excess)
 			for _, replication := range limit.Lacking {
 				excesses[k][replication-1] = standIn
@@ -162,5 +166,6 @@ func IsDueARound(ctx context.Context, s *record.Study) (bool, error) {
 	if err != nil {
 		return false, err
 	}
+	// Round gives no blocks if every cell has its runs. The 0 is an unknown time of a run, which does not matter here.
 	return Round(s, standing.Next, 0) != nil, nil
 }

@@ -8,7 +8,8 @@ import (
 	"github.com/shirou/gopsutil/v4/process"
 )
 
-// On these systems a measurement shows only what one process holds at that moment.
+// This file measures memory for the table "usage", which tells users what their simulations need. Linux keeps each
+// process's peak. On these systems a measurement shows only what one process holds at that moment.
 
 // PeakMemory returns the bytes that a running process holds, or 0 if that is not known.
 func PeakMemory(pid int) int64 {
@@ -19,10 +20,11 @@ func PeakMemory(pid int) int64 {
 	return int64(info.RSS)
 }
 
-// ForgetPeakMemory does nothing, since [PeakMemory] does not look at the past here.
+// ForgetPeakMemory does nothing, since [PeakMemory] does not look at the past here. On Linux it resets a process's
+// peak, so that a call is not charged with what an earlier one held.
 func ForgetPeakMemory(int) {}
 
-// OwnPeakMemory returns the bytes that this process holds.
+// OwnPeakMemory returns the bytes that this process holds. That is where a built-in or a Go model runs.
 func OwnPeakMemory() int64 { return PeakMemory(os.Getpid()) }
 
 // PeakMemoryAtExit returns 0, which says that the memory of a child that has ended is not known.

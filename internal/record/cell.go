@@ -100,7 +100,8 @@ func (m *Manifest) EveryKind(hasProperty func(part.Kind) bool) bool {
 	return !m.AnyCell(func(c *Cell) bool { return !hasProperty(c.Kind) })
 }
 
-// MixesGoals reports whether some cells minimise and others maximise.
+// MixesGoals reports whether some cells minimise and others maximise. Such cells are not ranked, and nor are those that
+// mix objectives.
 func (m *Manifest) MixesGoals() bool {
 	return m.AnyCell(func(c *Cell) bool { return c.Maximise != m.Cells[0].Maximise })
 }
@@ -138,7 +139,8 @@ func (m *Manifest) YardstickSign(cell int) float64 {
 	return m.Cells[cell].Sign()
 }
 
-// StatesTruth reports whether the study gives the true θ in any cell.
+// StatesTruth reports whether the study gives the true θ in any cell. Decisions are then scored under that one θ, and
+// not over what the data leaves unknown.
 func (m *Manifest) StatesTruth() bool {
 	return m.AnyCell(func(c *Cell) bool { return c.StatesTruth })
 }
@@ -149,12 +151,14 @@ func (m *Manifest) HasRanges() bool {
 	return m.AnyCell(func(c *Cell) bool { return c.Regressors != nil })
 }
 
-// HasPoints reports whether the runs of any cell list the points that they have tried.
+// HasPoints reports whether the runs of any cell list the points that they have tried. Those make up the table
+// "simulations".
 func (m *Manifest) HasPoints() bool {
 	return m.AnyCell(func(c *Cell) bool { return c.HasPoints })
 }
 
-// HasAssurance reports whether any cell asks for its limits to hold with an assurance.
+// HasAssurance reports whether any cell asks for its limits to hold with an assurance. The rounds of until must then
+// also judge how far each cell falls short of it.
 func (m *Manifest) HasAssurance() bool {
 	return m.AnyCell(func(c *Cell) bool { return c.Assurance > 0 })
 }
@@ -186,7 +190,8 @@ func (m *Manifest) Tradeoff() []string {
 }
 
 // Budgets returns the simulation budgets that the cells have had.
-// It returns nil if there has been only one budget, or if the cells differ in their budgets.
+// It returns nil if there has been only one budget, or if the cells differ in their budgets. A submission compares its
+// own budget with them, to see whether it takes a raise back.
 func (m *Manifest) Budgets() []int {
 	if m.AnyCell(func(c *Cell) bool { return !slices.Equal(c.Budgets, m.Cells[0].Budgets) }) {
 		return nil

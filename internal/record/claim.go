@@ -69,6 +69,7 @@ type Lease struct {
 	// Damage is set if one of the claim's own objects is damaged or missing. A new claim replaces them all.
 	Damage error
 
+	// The inventory lists what the study had in the store at the end, so that a lost object is noticed.
 	hasInventory bool // The claim has ended with an inventory; see inventory.go.
 }
 
@@ -195,17 +196,20 @@ func (f Folder) Take(ctx context.Context, after int, queue string) (Claim, error
 	return c, f.removeWhere(ctx, []string{claims}, isEarlier)
 }
 
-// Cancel asks a claim's runner to stop at a checkpoint.
+// Cancel asks a claim's runner to stop at a checkpoint. The request is an empty object, which the runner finds when it
+// next reads the lease.
 func (f Folder) Cancel(ctx context.Context, claim int) error {
 	return f.put(ctx, claimKey(claim)+cancelMark, nil)
 }
 
-// Isolate asks every worker to do a claim's work in child processes.
+// Isolate asks every worker to do a claim's work in child processes. The engine calls it when a run has crashed or held
+// up a worker's own process.
 func (f Folder) Isolate(ctx context.Context, claim int) error {
 	return f.put(ctx, claimKey(claim)+isolateMark, nil)
 }
 
-// Obstruct records why work under a claim has to be tried again.
+// Obstruct records why work under a claim has to be tried again. The study's status shows that reason for as long as it
+// is recorded again within obstacleLife.
 func (f Folder) Obstruct(ctx context.Context, claim int, why string) error {
 	return f.putJSON(ctx, claimKey(claim)+obstacleMark, secret.Mask(why))
 }

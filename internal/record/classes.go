@@ -36,6 +36,8 @@ func shortHash(name string) string { return fmt.Sprintf("%.4x", sha256.Sum256([]
 
 func markPrefix(fleet string) string { return "-needs." + shortHash(fleet) + "." }
 
+// markKey returns the name of the study's mark. The class, such as gpu=1, is spelled out, so that a listing alone tells
+// the needs.
 func (m *Manifest) markKey(fleet string) string {
 	return markPrefix(fleet) + m.Needs().Class() + "." + shortHash(m.Name)
 }
@@ -50,7 +52,8 @@ func (m *Manifest) UnmarkClass(ctx context.Context, store storage.Store, fleet s
 	return store.Delete(ctx, m.markKey(fleet))
 }
 
-// MarkedClasses returns the needs of the studies that are running on a fleet, each under the name of its class.
+// MarkedClasses returns the needs of the studies that are running on a fleet, each under the name of its class. A
+// worker calls it to learn which queues to serve, and to measure the demand for each.
 func MarkedClasses(ctx context.Context, store storage.Store, fleet string) (map[string]capacity.Amounts, error) {
 	marks, err := store.List(ctx, markPrefix(fleet))
 	if err != nil {

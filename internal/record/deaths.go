@@ -18,6 +18,7 @@ type Task struct {
 	Progress string
 }
 
+// key returns the name of the task's count. It lies beside the claim, so a new claim removes it and counts from 0.
 func (t Task) key() string {
 	key := fmt.Sprintf("%s.begun.%d.%d", claimKey(t.Claim), t.Block, t.Row)
 	if t.Progress != "" {

@@ -17,7 +17,8 @@ import (
 func (f Folder) Pin(ctx context.Context, numerics string) (string, error) {
 	pinned, err := f.get(ctx, numericsKey)
 	if errors.Is(err, fs.ErrNotExist) {
-		// Another process may get there first, so the fingerprint is read back afterwards.
+		// Another process may get there first, so the fingerprint is read back afterwards. putOnce leaves an object
+		// that is there already, and takes that for no error.
 		if err := f.putOnce(ctx, numericsKey, []byte(numerics)); err != nil {
 			return "", err
 		}

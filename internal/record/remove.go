@@ -37,6 +37,7 @@ func (p Place) planRemoval(ctx context.Context) (*removal, error) {
 	if err != nil {
 		return nil, err
 	}
+	// inspect has told the objects that this program made from the user's own files.
 	r.names = found.ours
 	s, err := p.parse(manifest)
 	switch {
@@ -142,6 +143,7 @@ func (r *removal) copy(ctx context.Context) (string, error) {
 	p := r.Place
 	to, err := p.datedPlace(ctx, cmp.Or(r.created, time.Now()))
 	if err == nil {
+		// The original folder is the source whose permissions the copy must not exceed.
 		err = to.Restrict([]string{p.Location()})
 	}
 	if err != nil {
@@ -211,7 +213,8 @@ func (f Folder) removeOwn(ctx context.Context) error {
 // DiscardIfGone calls [Folder.Discard] if the study has been deleted or moved, and otherwise does nothing.
 // It is for a process that may have been frozen for a time while it worked under the given claim.
 func (f Folder) DiscardIfGone(ctx context.Context, claim int) error {
-	// A study that has only lost its manifest still has its claims, and must keep its results.
+	// A study that has only lost its manifest still has its claims, and must keep its results. A claim that is missing
+	// has no token.
 	if c, err := f.Claim(ctx, claim); err != nil || c.Token != "" {
 		return err
 	}
@@ -225,7 +228,8 @@ func (f Folder) DiscardIfGone(ctx context.Context, claim int) error {
 }
 
 // Tidy removes what a finished study does not need: the results of lower budgets, the remains of a predecessor, and
-// any checkpoints, pieces of requests and marks that workers have left behind.
+// any checkpoints, pieces of requests and marks that workers have left behind. A predecessor is the study whose place
+// this one took after a fix.
 func (s *Study) Tidy(ctx context.Context) error {
 	if err := s.removeFormerResults(ctx); err != nil {
 		return err

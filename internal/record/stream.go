@@ -13,7 +13,9 @@ import (
 	"slices"
 )
 
-// This file stores and reads objects that may not fit in memory. They are sealed like any other; see sealed.go.
+// This file stores and reads objects that may not fit in memory, such as a simulation's kept files and restart files.
+// They are sealed like any other (sealed.go): the content lies between a header and a checksum. The header has our
+// magic bytes, the seal's version, and a label with the study's identity and the object's key.
 
 // streamBuffer is how many bytes are passed to or from the store at once.
 const streamBuffer = 256 << 10
@@ -61,6 +63,7 @@ func (f Folder) getStream(ctx context.Context, key string, read func(io.Reader) 
 	defer func() { _ = object.Close() }() // It was only read.
 	err = readSealed(object, f.sealStart(key), read)
 	if errors.Is(err, ErrDamaged) || errors.Is(err, ErrNewer) {
+		// This puts the object's full path before the error.
 		return f.blame(key, err)
 	}
 	return err
@@ -82,6 +85,8 @@ func readSealed(object io.Reader, wantedStart []byte, read func(io.Reader) error
 	switch {
 	case isOwn:
 		return readErr
+	// The object is whole, but its header is not ours. Either a newer version sealed it, or it is a copy of another
+	// object.
 	case binary.LittleEndian.Uint32(start[len(magic):]) > sealVersion:
 		return ErrNewer
 	}
@@ -89,7 +94,8 @@ func readSealed(object io.Reader, wantedStart []byte, read func(io.Reader) error
 }
 
 // copyStream stores another study's object under the same key. It leaves out one that is damaged or has gone, so it is
-// only for objects on which no result depends.
+// only for objects on which no result depends. It serves to carry a cell's files over to the study that succeeds it
+// after a fix.
 func (f Folder) copyStream(ctx context.Context, from Folder, key string) error {
 	err := from.getStream(ctx, key, func(content io.Reader) error {
 		return f.putStream(ctx, key, func(to io.Writer) error {

@@ -66,15 +66,18 @@ type Run struct {
 	simulations int // spent of the method's budget
 	// followUpSimulations is the part of those that follow-ups have spent.
 	followUpSimulations int
-	findings            followup.Findings
-	points              pointLists
-	trace               []float64
-	traced              moment // of the trace's last row
-	specimens           *Specimens
+	// The findings are what the follow-ups have found, with the ranges and series. The points are the decisions that
+	// have been tried, for the table "simulations". The trace has its rows one after another. The specimens are the
+	// shards that are kept to be computed again after a fix.
+	findings  followup.Findings
+	points    pointLists
+	trace     []float64
+	traced    moment // of the trace's last row
+	specimens *Specimens
 	// SimulatorVersion is that of the simulator with which the run was begun. Its caller sets it after [Run.Start].
 	SimulatorVersion int
 
-	// These follow from those above.
+	// These follow from those above. The view turns the run into rows of the tables.
 	belief          part.Belief
 	beliefIsCurrent bool
 	hadEnoughData   bool
@@ -122,6 +125,7 @@ func (r *Run) Start(replication int) {
 		job:      r.job,
 		view:     r.view,
 	}
+	// The lists of points begin empty, and the view must not show the last replication's belief.
 	r.restorePoints(nil, nil)
 	r.job.Reset()
 	r.view.ForgetBelief()
@@ -206,6 +210,7 @@ func (r *Run) openJob(ctx context.Context) error {
 // closeJob hands a complete reply to whoever asked for it.
 func (r *Run) closeJob() error {
 	r.jobIsOpen = false
+	// Specimens are single shards, so they are taken before the job is closed.
 	r.takeLastSpecimens()
 	r.job.Close()
 	r.notePoints()
@@ -273,6 +278,7 @@ func (r *Run) tellMethod() error {
 		}
 	}
 	r.steps++
+	// A run may take millions of steps, so the trace's rows thin out as on a logarithmic axis.
 	if isTraced(r.steps) {
 		r.addTraceRow()
 	}
@@ -282,6 +288,7 @@ func (r *Run) tellMethod() error {
 // leaveStage moves on from a stage in which the method wants no more.
 func (r *Run) leaveStage(ctx context.Context) error {
 	wantsTraceRow := r.clock.Last || isTraced(r.clock.Stage)
+	// No row is added if the trace already has one for this moment.
 	if wantsTraceRow && r.traced != r.now() {
 		if err := r.updateBelief(ctx); err != nil {
 			return err
@@ -318,6 +325,7 @@ func (r *Run) beginNextFollowUp() {
 func (r *Run) askFollowUp() {
 	request, options := r.followUp.Ask(r.asSubject())
 	r.job.Request = request
+	// Each follow-up has a purpose of its own, which keeps its random numbers apart from all others.
 	r.job.Open(setup.Address(r.plan.Seed, r.followUp.Describe().Purpose, r.replication), options)
 }
 

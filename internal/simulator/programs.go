@@ -11,6 +11,7 @@ import (
 
 // Programs are the users' simulators that this process may run. A command has one such set for all its life.
 type Programs struct {
+	// The host is what all the programs share. The registry knows which launches the operator has allowed.
 	*program.Host
 	registry *trust.Registry
 }
@@ -56,6 +57,7 @@ func (ps *Programs) build(s key.Settings, _ *part.Problem) (part.Model, error) {
 		return nil, err
 	}
 	m := &Simulator{registry: ps.registry}
+	// These are the outputs and series that the study lists, in model.outputs and model.series.
 	if m.stated, err = output.ReadStated(s); err != nil {
 		return nil, err
 	}
@@ -70,6 +72,7 @@ func (ps *Programs) build(s key.Settings, _ *part.Problem) (part.Model, error) {
 			"list their names in model.outputs, or give model.read a pattern for each")
 	}
 	if m.skipsTrial {
+		// With no trial to show a series' length, the study must state it.
 		if err := checkSeriesAreStated(settings.Patterns, m.stated); err != nil {
 			return nil, err
 		}
@@ -77,6 +80,7 @@ func (ps *Programs) build(s key.Settings, _ *part.Problem) (part.Model, error) {
 	if m.description, err = readDescription(s, settings.Launch.Kind); err != nil {
 		return nil, err
 	}
+	// The client is this cell as a program sees it. Its parameters are free: the user's own names, with any values.
 	m.client = program.NewClient(settings, &m.description, ps.Tell)
 	m.client.Arguments.Parameters = s.Free("parameters")
 	return m, nil

@@ -15,6 +15,8 @@ import (
 	"github.com/simsweep/simsweep/internal/simulator/venv"
 )
 
+// requirementsKey declares model.requirements. This file reads it, and sees to it that every machine builds the
+// environment with the same versions of the packages, which the study stores.
 var requirementsKey = key.Key{
 	Name: "requirements", Kind: key.Texts,
 	Help: "The Python packages that the simulator needs, as in [simpy==4.1.1, numpy], or a requirements file. " +
@@ -32,6 +34,7 @@ func readRequirements(s key.Settings, settings *program.Settings) error {
 		return nil
 	case kind == launch.R:
 		return key.Errorf(requirementsKey.Name, "cannot go with model.r; it lists Python packages")
+	// The study names nothing to run, so there is nothing to start in the environment.
 	case kind == "":
 		return key.Errorf(requirementsKey.Name, "needs model.python, model.run or model.command")
 	}
@@ -56,7 +59,7 @@ func readRequirements(s key.Settings, settings *program.Settings) error {
 func (m *Simulator) HasRequirements() bool { return m.client.Launch.Requirements != nil }
 
 // CheckRequirements checks the requirements files, whose paths start from dir.
-// The error is worded to follow the name of the key.
+// The error is worded to follow the name of the key. A submission calls it before anything is built.
 func (m *Simulator) CheckRequirements(dir string) error {
 	_, err := venv.Read(m.client.Launch.Requirements, dir)
 	return err
@@ -71,6 +74,7 @@ func (m *Simulator) requirementsName() string {
 // machine has it. If the study is new, it adds the versions that have been installed to what was found of it.
 func (m *Simulator) BuildEnvironment(ctx context.Context, found *record.Simulator, isNew bool) error {
 	p := m.Program()
+	// The program is nil if the simulator is not allowed to run here, and Available then says why.
 	if p == nil || !m.HasRequirements() {
 		return m.Available()
 	}
@@ -103,7 +107,8 @@ func (m *Simulator) AdoptVersions(ctx context.Context, stored *record.Study) err
 }
 
 // Prepare builds the environment in which the simulator may add results to a stored study, unless this machine has it.
-// A simulation would do that too, but the build would then count as its time.
+// A simulation would do that too, but the build would then count as its time. The engine calls it before a cell's first
+// run.
 func (m *Simulator) Prepare(ctx context.Context, stored *record.Study) error {
 	p := m.Program()
 	// No program may run here, and Available's error says how to allow one.

@@ -25,6 +25,7 @@ func (e *Error) Error() string {
 		e.Service, e.Silence.Round(precision), e.Request)
 }
 
+// reporterKey is the key under which a context holds its reporter.
 type reporterKey struct{}
 
 // WithReporter returns a context in which [Report] calls f, and also any reporters that ctx already has.
@@ -36,7 +37,8 @@ func WithReporter(ctx context.Context, f func(*Error)) context.Context {
 	})
 }
 
-// Report tells the context's reporters, if it has any, of a stall.
+// Report tells the context's reporters, if it has any, of a stall. The client of a service, such as the store in S3,
+// calls it each time that it gives up an attempt.
 func Report(ctx context.Context, stalled *Error) {
 	if report, ok := ctx.Value(reporterKey{}).(func(*Error)); ok {
 		report(stalled)

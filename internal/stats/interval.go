@@ -13,13 +13,14 @@ import (
 // Level is the confidence level of an interval, unless a study sets another.
 const Level = 0.95
 
-// Z is the half-width of a normal interval at that level, in standard errors.
+// Z is the half-width of a normal interval at that level, in standard errors. That is about 1.96.
 var Z = distuv.UnitNormal.Quantile((1 + Level) / 2)
 
 // An Interval is a mean and its confidence interval. What is unknown is NaN.
 type Interval struct{ Mean, Low, High float64 }
 
-// Unknown returns the interval of a mean of no values, which is NaN throughout.
+// Unknown returns the interval of a mean of no values, which is NaN throughout. A table gets it for a cell that has no
+// result yet.
 func Unknown() Interval { return Interval{Mean: math.NaN(), Low: math.NaN(), High: math.NaN()} }
 
 // Around returns the interval that reaches equally far to both sides of a mean.

@@ -47,7 +47,8 @@ func (t *Tally) AddKnown(v float64) {
 	}
 }
 
-// Merge counts the values of another tally, by the update of Chan, Golub and LeVeque.
+// Merge counts the values of another tally, by the update of Chan, Golub and LeVeque. It lets the parts of a sample be
+// tallied apart, as the shards of a request are.
 func (t *Tally) Merge(other Tally) {
 	if other.N == 0 {
 		return

@@ -98,6 +98,7 @@ func parseValue(raw json.RawMessage, c *part.Column) (float64, error) {
 		}
 	case string:
 		if c.Optional {
+			// The text is read as the same cell of a data file would be.
 			return datafile.ReadText(v, c)
 		}
 	}

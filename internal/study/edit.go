@@ -47,6 +47,7 @@ var laterKeys = []string{"show", "observed", "scenarios"}
 func (d dialect) pathOf(root *node, dotted string) (path []string, name string) {
 	written := strings.TrimSpace(dotted)
 	path = splitPath(written)
+	// splitPath has lowered the second word, which is wrong for a Go model's parameter whose case counts.
 	if _, own, _ := strings.Cut(written, "."); len(path) == 2 && path[0] == "model" && d.isCasedKey(own) {
 		path[1] = own
 	}
@@ -59,6 +60,7 @@ func (d dialect) pathOf(root *node, dotted string) (path []string, name string) 
 	if len(path) > 1 || isOurs && (written == name || d.isEarlier) {
 		return path, name
 	}
+	// The method block spells out the short form, so that "model: x" reads as "model: {name: x}".
 	model := root.get("model").block()
 	variables, parameters := root.get("decision").get("variables"), model.get("parameters")
 	if i := d.indexOfName(variables, written); i >= 0 {
@@ -87,6 +89,7 @@ func (d dialect) pathOf(root *node, dotted string) (path []string, name string) 
 
 // indexOfName returns the place of one of the user's names in a map, or -1.
 func (d dialect) indexOfName(n *node, name string) int {
+	// Earlier versions ignored letter case in the user's names too.
 	if d.isEarlier {
 		return n.index(name)
 	}
@@ -121,13 +124,15 @@ func (d dialect) endsInName(path []string) bool {
 }
 
 // with returns a copy of a document in which a path leads to value. A null value removes the key, except where null is
-// a value that the simulator can get: for a parameter, and for a variable that has null among its choices.
+// a value that the simulator can get: for a parameter, and for a variable that has null among its choices. A sweep uses
+// it to give each cell its values.
 func (d dialect) with(doc *node, path []string, value *node) *node {
 	if value.form != null || isUsersValue(path) && inParameters(path) && !d.isEarlier {
 		return d.put(doc, path, 0, value, value)
 	}
 	if isVariableKey(path, "fixed") && slices.ContainsFunc(choicesAt(doc, path), isNull) {
-		// A bare null would read as a missing key, so it is written as [null], which means the same single value.
+		// A bare null would read as a missing key, so it is written as [null], which means the same single value. The
+		// method beside makes a new node at the same file and line, so that an error still points there.
 		fixed := value.beside(list, "")
 		fixed.items = []*node{value}
 		return d.put(doc, path, 0, fixed, value)
@@ -245,6 +250,7 @@ func (d dialect) override(root *node, setting string) (*node, error) {
 		case slices.Equal(swept, path):
 			root = d.put(root, at, 0, nil, value)
 		case len(swept) < len(path) && slices.Equal(swept, path[:len(swept)]):
+			// The sweep is over a whole block that contains the key.
 			a := axis{path: swept}
 			if err := d.readAxis(&a, sweep.items[i], "sweep."+at[1]); err != nil {
 				return nil, err

@@ -43,10 +43,12 @@ func (c *Cell) Findings() *part.Findings {
 		return known.findings
 	}
 	t := cmp.Or(c.Table, &Table{})
+	// The origins say which of the table's rows come from each column's file.
 	reading := model.Reading{Values: t.Values, Stride: len(c.Data.Columns), Origins: t.origins}
 	// Data that depends on the decision need not look alike from row to row.
 	rowsShouldBeAlike := !m.Inputs.Layout().Dependent
 	found := model.Profile(m.Observed(), reading, rowsShouldBeAlike)
+	// The inputs account only for the rows that they saw. This adds those that the reader left out.
 	t.completeAccounts(m.Observed(), found.Accounts)
 	// What the file's reader noted comes before what the inputs found.
 	found.Notes = slices.Concat(t.Notes, found.Notes)
@@ -77,6 +79,7 @@ func (c *Cell) LikelyTheta() []float64 {
 // from, it returns a placeholder in which every parameter is 0.5, which is valid as a rate, a scale or a probability.
 func (c *Cell) estimateTheta() []float64 {
 	m := &c.Plan.Problem.Model
+	// The hidden coordinates of θ follow the named ones.
 	theta := append(slices.Repeat([]float64{0.5}, len(m.Parameters)), make([]float64, m.Hidden)...)
 	if m.Inputs == nil {
 		return theta
@@ -86,6 +89,7 @@ func (c *Cell) estimateTheta() []float64 {
 	stats := slices.Clone(layout.Empty)
 	if c.Table != nil {
 		for row := range slices.Chunk(c.Table.Values, len(c.Data.Columns)) {
+			// Data that depends on the decision is taken to have been observed at the starting one.
 			stats = m.Inputs.Add(stats, c.Plan.Problem.Region.Start, row[:len(layout.Columns)]) // without at_columns
 		}
 	}
@@ -96,5 +100,6 @@ func (c *Cell) estimateTheta() []float64 {
 	return theta
 }
 
-// ObservedFindings returns what was guessed or doubted in reading observed.file, or nil.
+// ObservedFindings returns what was guessed or doubted in reading observed.file, or nil. That file has the real outputs
+// of a calibration. The draft adds these findings to those about the inputs.
 func (c *Cell) ObservedFindings() *part.Findings { return c.observedFindings }

@@ -18,7 +18,8 @@ import (
 // settings holds, as text, each of a cell's values that differs from its default, under its dotted key.
 type settings map[string]string
 
-// digest returns a hash of the settings whose keys begin with any of the prefixes.
+// digest returns a hash of the settings whose keys begin with any of the prefixes. With prefixes, it can identify one
+// part of a cell, such as its data, which other cells may share.
 func (s settings) digest(prefixes ...string) string {
 	var parts []string
 	for _, name := range slices.Sorted(maps.Keys(s)) {
@@ -250,7 +251,8 @@ type Changed struct {
 	isOfSimulator bool
 }
 
-// ChangedSimulator returns the error of a study whose simulator is not that of the stored study.
+// ChangedSimulator returns the error of a study whose simulator is not that of the stored study. Its advice includes
+// --fixed.
 func ChangedSimulator(name string, differences []string) *Changed {
 	return &Changed{Name: name, Differences: differences, isOfSimulator: true}
 }

@@ -50,6 +50,7 @@ func NewOutline(document []byte, names OutlineNames) (*Outline, error) {
 	for k, a := range axes {
 		byLabel[k] = map[string]*node{}
 		for i, value := range a.values {
+			// The labels are worked out as the old release made them, so that they match those in its manifest.
 			name := label(value) // the old formats labelled the user's values as they did those of our own keys
 			if a.hasOwnLabels {
 				name = a.labels[i]
@@ -74,6 +75,7 @@ func (o *Outline) Spec(labels []string, risk part.Risk) (*Spec, error) {
 		// A number that was sampled from a range is its own label.
 		values[k] = cmp.Or(o.byLabel[k][labels[k]], o.root.beside(scalar, labels[k]))
 	}
+	// This is a bare cell, with only its document: the study's, with each swept key set to the cell's value.
 	c := &Cell{doc: o.withSwept(o.root, o.axes, values)}
 	decision, err := decode(c.doc.get("decision"), "decision", "decision", decisionKeys)
 	if err != nil {
@@ -87,7 +89,8 @@ func (o *Outline) Spec(labels []string, risk part.Risk) (*Spec, error) {
 		Limits:      o.limits(decision.Texts("constraints"), c.doc.get("model").block().get("parameters")),
 		StatesTruth: c.statesTruth(),
 		PostSample:  followup.PostSample(wholeNumber(c.doc.get("post_replications"))),
-		Revisions:   part.FirstRevisions,
+		// Those releases had only the first revision of each method and of the input models.
+		Revisions: part.FirstRevisions,
 	}
 	switch {
 	case spec.Kind.IsOneSimulation(): // a run takes no means, so it has no sample
@@ -130,6 +133,8 @@ func (o *Outline) limits(constraints []string, parameters *node) (limits []part.
 	}
 	problem := &part.Problem{Model: part.Description{Outputs: o.names.Outputs},
 		Region: region.Region{Variables: o.names.Variables}}
+	// The scope gives the formulas their names. The constraints are compiled only to tell which of them read outputs,
+	// so the values of those names do not matter.
 	names := &scope{problem: problem, used: map[string]bool{}}
 	if parameters != nil {
 		// This fails, harmlessly, if a Go model has a number that happens to be called "parameters".

@@ -50,6 +50,7 @@ func (c *Cell) readFiles(s key.Settings) error {
 	for _, name := range readingKeys {
 		delete(c.settings, "data."+name)
 	}
+	// The order of the rows shows in the digest too.
 	delete(c.settings, "data.time")
 	return c.bindInputs(s)
 }
@@ -84,6 +85,7 @@ func (c *Cell) sources(s key.Settings) (sources []source, _ error) {
 		}
 		at := slices.Index(distinct, own)
 		sources[at].options.Columns = append(sources[at].options.Columns, column)
+		// The places say where the source's columns go in a row of the cell's table.
 		sources[at].places = append(sources[at].places, place)
 	}
 	for at, own := range distinct {
@@ -134,7 +136,8 @@ func checkZones(s key.Settings) error {
 	return nil
 }
 
-// checkZoneIsUsed refuses a stated time zone that had nothing to act on in any of a cell's files.
+// checkZoneIsUsed refuses a stated time zone that had nothing to act on in any of a cell's files. It is called once the
+// files have been read, and their reader has said whether it used the zone.
 func checkZoneIsUsed(o *datafile.Options, isUsed bool) error {
 	const reason = "has no effect, since the study reads no column of dates with times of day; remove it"
 	switch {
@@ -150,6 +153,7 @@ func checkZoneIsUsed(o *datafile.Options, isUsed bool) error {
 // newSource combines the data block's settings, s, with the file, sheet and filter that an input names for itself.
 // The input's file and sheet replace the block's, but both filters apply.
 func newSource(s key.Settings, own part.Source) source {
+	// The key is the one under which an error about the file is reported.
 	made := source{key: "data.file", file: s.Text("file"), options: datafile.Options{
 		Sheet: cmp.Or(own.Sheet, s.Text("sheet")), Where: cmp.Or(own.Where, s.Text("where")),
 		Decimal: s.Text("decimal"), Dates: s.Text("dates"), Durations: s.Text("durations"),
@@ -183,6 +187,7 @@ func (c *Cell) checkConditions(where string) error {
 		return key.Errorf("where", "is %s: %v", text.Clip(where, 60), err)
 	}
 	for _, in := range c.Plan.Problem.Model.Samplers {
+		// These are the formulas over the columns that an input's options have, such as censored.
 		for _, condition := range model.NeedsOf(&in.Input).Formulas {
 			if err := datafile.CheckCondition(condition); err != nil {
 				return c.Errorf("model.inputs", "gives %s the formula %s: %v", in.Name, text.Clip(condition, 60), err)

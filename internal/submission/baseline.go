@@ -28,6 +28,8 @@ import (
 // takeBaseline records what the simulator reads, imports and gives in the draft's new cells, given by their indices.
 // A stored study that has no baseline never gets one, since nobody knows what its first runs depended on.
 func (r *reading) takeBaseline(ctx context.Context, d *plan.Draft, newCells []int) {
+	// The reading is the state of one submission. Its field stored is the stored study of the same name, or nil, and
+	// found is what will be stored about the simulator.
 	isTried := r.stored == nil && len(r.trials) > 0
 	canHaveBaseline := isTried || r.found.Baseline != nil
 	if len(newCells) == 0 || !canHaveBaseline {
@@ -41,12 +43,14 @@ func (r *reading) takeBaseline(ctx context.Context, d *plan.Draft, newCells []in
 		b.Simulations = slices.Clone(stored.Simulations)
 	}
 	r.found.Baseline = b
+	// Skipped tells that the study has model.trial false, which forbids these simulations too.
 	if r.found.Seconds > 0 && !r.found.Skipped { // If a simulation has been timed, at least one has succeeded.
 		newWork := time.Duration(float64(d.Estimate()) * float64(len(newCells)) / float64(len(d.Cells)))
 		// The recorder returns the trials' first simulations, and makes further ones for as long as the time lasts.
 		recorded := r.recorder.Record(ctx, r.cellsAt(shuffled(newCells)), r.found.Trial, recordingBudget(newWork))
 		b.Simulations = append(b.Simulations, recorded...)
 	}
+	// The observer has noted what the simulator imported and read in all the simulations so far.
 	r.observer.AddPackages(b)
 	r.addReads()
 }
@@ -100,6 +104,8 @@ func (r *reading) addReads() {
 	reads := r.observer.Reads(r.Dir(), known)
 	joined := observe.AddReads(&r.found, reads)
 	for _, read := range reads {
+		// The simulator read its copy of this file, as it would have to on a worker, but the file is not among those
+		// that are sent.
 		if read.IsCopied && r.found.Files[read.Name] == "" {
 			r.unsent = append(r.unsent, read.Name)
 		}

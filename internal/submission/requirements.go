@@ -8,7 +8,8 @@ import (
 	"github.com/simsweep/simsweep/internal/study"
 )
 
-// checkRequirements checks model.requirements in the first cell of a launch, before anything is built.
+// checkRequirements checks model.requirements in the first cell of a launch, before anything is built. The reading is
+// the state of one submission, and r.found is what will be stored about the simulator.
 func (r *reading) checkRequirements(c *study.Cell) error {
 	m := simulatorOf(c)
 	if !m.HasRequirements() {
@@ -17,6 +18,8 @@ func (r *reading) checkRequirements(c *study.Cell) error {
 	if err := m.CheckRequirements(r.Dir()); err != nil {
 		return c.Errorf("model.requirements", "%v", err)
 	}
+	// On a cluster, the simulator is sent only if there is a key to sign it. Thorough marks submit validate, which
+	// starts nothing there and so needs no key.
 	if r.submitter.Settings.Clustered() && !r.sends() && !r.Thorough {
 		return c.Errorf("model.requirements",
 			"needs a signed study, since installing a package runs its code on the workers; set SIMSWEEP_KEY")
@@ -33,6 +36,7 @@ func (r *reading) buildEnvironment(ctx context.Context, c *study.Cell) error {
 	if isClustered && m.SkipsTrial() {
 		return nil
 	}
+	// A new study, for which nothing is stored yet, also records the versions that get installed.
 	err := m.BuildEnvironment(ctx, &r.found, r.stored == nil)
 	if err == nil {
 		return nil

@@ -67,9 +67,11 @@ func hasGainedOrLostFiles(dir string, before, now map[string]string) bool {
 // file is withheld if it was included only through a folder or a pattern, and the trials of all the study's simulators
 // have shown no need of it. This applies only to a new study, and only if its files are signed and sent.
 func (r *reading) withholdPrivateFiles(ctx context.Context) {
+	// Without a key nothing is signed, and so nothing is sent. A stored study's files are settled already.
 	if r.submitter.KeyFile == "" || r.stored != nil {
 		return
 	}
+	// A file is the study's data if it has the name or the content of a file that a table was read from.
 	isData := func(file string) bool {
 		for _, table := range r.study.Tables {
 			for _, data := range table.Files() {
@@ -91,6 +93,7 @@ func (r *reading) withholdPrivateFiles(ctx context.Context) {
 	}
 	for _, file := range slices.Sorted(maps.Keys(unneededBy)) {
 		if unneededBy[file] == len(r.launches) {
+			// The map in r.found is the one that will be stored with the study.
 			fileset.Withhold(r.found.Files, file)
 			note := file + " is not stored, since the simulator does not read it; to send it, name it in model.files"
 			r.fileNotes = append(r.fileNotes, note)

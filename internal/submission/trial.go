@@ -20,7 +20,9 @@ import (
 //
 // A launch is one thing to run, such as a command or a Python function. Each of a study's launches has its own trial.
 
-// trier returns the settings of a trial. Besides its own few cells, a trial may draw on all the study's cells.
+// trier returns the settings of a trial. Besides its own few cells, a trial may draw on all the study's cells. The
+// reading is the state of one submission. Thorough marks submit validate, which makes a longer trial, and the recorder
+// keeps simulations for the baseline.
 func (r *reading) trier() trial.Trier {
 	return trial.Trier{
 		Thorough: r.Thorough,
@@ -71,6 +73,7 @@ func (r *reading) try(ctx context.Context, launch string) error {
 			return err
 		}
 	}
+	// This machine may lack what one simulation needs, such as a GPU.
 	if lack := r.submitter.Programs.CheckRoom(r.found.Needs); lack != nil {
 		return r.skipForLackOfRoom(first, lack, findsOutputs)
 	}
@@ -78,6 +81,7 @@ func (r *reading) try(ctx context.Context, launch string) error {
 		return err
 	}
 	for _, c := range cells {
+		// Each cell is to be called as earlier trials have found that it must be, as with clean starts.
 		simulatorOf(c).Adopt(r.found.Trial)
 	}
 	// A stored study is tried again only if its outputs are needed and it has not recorded them.
@@ -86,10 +90,12 @@ func (r *reading) try(ctx context.Context, launch string) error {
 		return nil
 	}
 	for _, c := range cells {
+		// The trial must run on the very files whose digests will be stored.
 		simulatorOf(c).Expect(r.found.Files)
 	}
 	var findings trial.Findings
 	var err error
+	// Without a trial nothing is simulated, but the names that the simulator takes are still checked.
 	if m.SkipsTrial() {
 		err = r.trier().CheckSignatures(ctx, cells)
 	} else {

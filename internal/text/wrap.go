@@ -7,7 +7,8 @@ import (
 )
 
 // Wrap breaks s into lines of at most width columns, each of which starts with indent and ends in a newline.
-// The lines are for a terminal, so they are [Printable].
+// The lines are for a terminal, so they are [Printable]. The commands use it for the paragraphs that they print, such
+// as failures and the catalog's help.
 func Wrap(s string, width int, indent string) string {
 	var b strings.Builder
 	const leastRoom = 10 // the text gets this many columns, however deep the indent

@@ -80,9 +80,11 @@ class Command:
         self.error: Event = {}
         self.stray: list[str] = []  # lines that are no events, as of a crash
         self.events: queue.SimpleQueue[Event | None] = queue.SimpleQueue()
+        # This is the thread of call_at_end, which removes the folder that a study has run from.
         self.cleaner: threading.Thread | None = None
         self.stdout = tempfile.TemporaryFile()  # a pipe would need a reader of its own
         self.scratch = tempfile.TemporaryDirectory(prefix="simsweep-")
+        # The command leaves there the traceback of a Python model's error, for us to show.
         self.traceback_file = Path(self.scratch.name, "traceback")
         settings = {"SIMSWEEP_TRACEBACK": str(self.traceback_file)}
         if comparison and comparison.content:
@@ -153,6 +155,7 @@ class Command:
                 return event
         return None
 
+    # Call this once the command has ended. It gives all of the standard output.
     def output(self) -> bytes:
         self.stdout.seek(0)
         return self.stdout.read()

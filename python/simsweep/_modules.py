@@ -16,6 +16,7 @@ import types
 from pathlib import Path, PurePath
 from typing import Any
 
+# These never count as modules of the user's, wherever their files lie.
 NEVER_OWN = ("__main__", "simsweep", "cloudpickle", *sys.builtin_module_names)
 
 
@@ -53,6 +54,7 @@ def real_path(path: str) -> str:
 def goes_by_value(name: str) -> bool:
     """Whether a module's live variables are sent. The other modules go by name, or as files."""
     module = sys.modules.get(name)
+    # A worker could not import either of these by its name.
     if name == "__main__" or module is None:
         return True
     top = name.partition(".")[0]
@@ -61,6 +63,7 @@ def goes_by_value(name: str) -> bool:
     if name == top and getattr(module, "__spec__", None) is None:  # it was made on the spot
         return is_plain_module(module) and not is_installed(file_of(module))
     path = own_module(top)
+    # The module is installed, or else is compiled and so goes as files.
     if path is None or not (file_of(module) or ".py").endswith(".py"):
         return False
     # A library that "pip install --target" has put in a folder of the user's is no model.
@@ -95,6 +98,7 @@ def paths_beside_module(variables: dict[str, Any]) -> list[str]:
     # The project is taken to end one folder above the module's package, as with a folder src.
     package = str(variables.get("__package__") or "")
     depth = len(package.split(".")) if package else 0
+    # One step leads from the file to its folder, and one more goes above the package.
     project = os.path.abspath(os.path.join(file, *[os.pardir] * (depth + 2)))
     return ["__file__"] + [
         name for name in sorted(names - {"__file__"})
@@ -113,6 +117,7 @@ def statements_of(file: str) -> list[ast.stmt]:
     return [statement for statement in body if isinstance(statement, (ast.Assign, ast.AnnAssign))]
 
 
+# _reach.py names the files that a function reaches in this way.
 def from_here(path: str | PurePath) -> str:
     """A path from the working folder. One on another drive stays as it is."""
     try:

@@ -51,6 +51,7 @@ class Study:
     """A study's file and all that it needs. Equal studies have equal names."""
 
     def __init__(self, keys: Mapping[str, Any], from_arguments: bool = False) -> None:
+        # This tells that the keys came from a call's arguments, by whose names errors then go.
         self.from_arguments = from_arguments
         self.files = Files()
         self.tables = Files()  # which the command reads, and workers do not need
@@ -66,6 +67,7 @@ class Study:
         self.parameters = Parameters()
         self.modules_by_value: set[str] = set()
         self.sources: dict[str, str] = {}  # the file or cell here, by its name in tracebacks
+        # These are what the functions gave here, which they must give again once they are sent.
         self.callers_results: list[_trial.Call] = []
         self.thinned = Files()  # the study of those results, if it is not this one
         self.sends_function = has_function(keys)
@@ -88,10 +90,12 @@ class Study:
             if self.sweeps_data:  # which the command knows by its copy, and so would not leave out
                 listed = [own for own in listed if not is_found_from_here(str(own))]
             block["files"] = sorted({*map(str, listed), *self.files.content})
+        # No simulator needs these tables, so they do not go to the workers.
         self.data_only = sorted(set(self.tables.content) - set(self.files.content))
         # A model that is built in has columns that the study does not name. And the command may
         # know a row of totals by its label in an unused column; see `notice`.
         self.can_narrow_tables = isinstance(model, dict) and bool(OWN_MODEL_KEYS & {*model})
+        # This tells that some key `where` leaves out rows of the data.
         self.filters_rows = any("where" in path for path, _ in _columns.texts_in(document))
         self.document = document
         self.files.update(self.tables)
@@ -161,6 +165,7 @@ class Study:
         if place == ("model", "python"):
             return "model"
         is_spread = place[:1] in (("model",), ("decision",), ("method",))
+        # The keys of those three blocks are arguments themselves, so the block's name is skipped.
         return next(iter(place[is_spread:]), None)
 
     def argument_at(self, line: int) -> str | None:
@@ -291,6 +296,7 @@ class Study:
         """Try the functions here, and take in each with the files that it needs."""
         sender = sending_module().Sender
         self.add_swept()
+        # The command is given a draft of the study, and says which calls it wants made.
         draft = Files()
         draft.update(self.tables)
         draft.add(STUDY_FILE, to_json({**with_interpreter(document), "name": "draft"}).encode())

@@ -5,6 +5,8 @@ empty folder that stands for the root of the file system. Each file is copied in
 before the function first asks for it. A full path still means the real file, as it does in a study.
 """
 
+# _trial.py makes the watched call, to find the files and other things that must be sent with the
+# function.
 from __future__ import annotations
 
 import contextlib
@@ -60,11 +62,14 @@ class Watch:
         with contextlib.ExitStack() as undo:
             for file in [os.curdir, *files]:
                 self.fetch(os.path.normpath(os.path.join(self.home, file)))
+            # Imports must still find the real folders once the working folder is in the mirror.
             undo.callback(setattr, sys, "path", sys.path)
             sys.path = [os.path.abspath(folder) for folder in sys.path]
             for name in modules:
                 self.watch_module(sys.modules[name], undo)
             self.watch_environment(undo)
+            # These functions of os raise no audit event, so they are wrapped. The result undoes
+            # that.
             undo.callback(_loader.wrap_file_functions(self.look, ["stat", "lstat", "access"]))
             undo.callback(os.chdir, self.home)
             os.chdir(self.mirrored(self.home))
@@ -76,6 +81,7 @@ class Watch:
     def watch_module(self, module: types.ModuleType, undo: contextlib.ExitStack) -> None:
         """Point a module's own paths at the mirror, and tell of each attribute that is read."""
         variables, name = vars(module), module.__name__
+        # These hold paths that the module has made from its __file__, which lead to the real files.
         for variable in _modules.paths_beside_module(variables):
             path = variables[variable]
             undo.callback(variables.__setitem__, variable, path)
@@ -89,6 +95,7 @@ class Watch:
                 self.note(ATTRIBUTE, f"{name}:{attribute}")
             return types.ModuleType.__getattribute__(module, attribute)
 
+        # Giving the module a class of our own is the only way to see its attributes being read.
         if _modules.is_plain_module(module):
             undo.callback(setattr, module, "__class__", types.ModuleType)
             module.__class__ = type("module", (types.ModuleType,), {"__getattribute__": read})
@@ -128,6 +135,7 @@ class Watch:
     def audit(self, event: str, arguments: tuple[Any, ...]) -> None:
         """Python calls this at each audited event, such as the opening of a file."""
         if event == "open":
+            # The third argument has the flags. With any of these, the old content is not read.
             only_writes = arguments[2] & (os.O_WRONLY | os.O_TRUNC | os.O_EXCL)
             self.touch(WRITE if only_writes else READ, arguments[0])
         elif event in ("os.listdir", "os.scandir"):
@@ -159,6 +167,7 @@ class Watch:
         self.inside.is_true = True
         try:
             full = os.path.abspath(os.fsdecode(path))
+            # The function has named a real file by its full path, so there is nothing to copy.
             if not full.startswith(self.mirror + os.sep):
                 self.note(use, full)
                 return

@@ -13,6 +13,8 @@ import (
 )
 
 const (
+	// A row is one draw from each of the eight generators, which are the lanes. The other two constants are the bits of
+	// the floats 1 and √½.
 	rowBytes = 64 // eight lanes
 	oneBits  = 0x3ff0000000000000
 	rootBits = 0x3fe6a09e667f3bcd
@@ -90,6 +92,7 @@ func (v *isa) uniform() reg.VecVirtual {
 		b.VPSRLQ(op.Imm(19), s[3], s[3])
 		v.or(t, s[3])
 	}
+	// The top 52 bits become the fraction of a float in [1, 2). Subtracting just under 1 leaves a draw that is never 0.
 	b.VPSRLQ(op.Imm(12), r, r)
 	v.or(word(oneBits), r)
 	b.VSUBPD(number(1-0x1p-53), r, r)
@@ -145,6 +148,7 @@ func (v *isa) reduce(m reg.VecVirtual) (s, e reg.VecVirtual) {
 
 // minusLog returns −log u from the parts that reduce gives for u. That is 2·atanh(s) − e·log 2.
 func (v *isa) minusLog(s, e group) group {
+	// These are the coefficients of the Taylor series of 2·atanh.
 	p := v.odd(s, 2.0/17, 2.0/15, 2.0/13, 2.0/11, 2.0/9, 2.0/7, 2.0/5, 2.0/3, 2)
 	p.each(func(i int, p reg.VecVirtual) { b.VFMADD231PD(number(-math.Ln2), e[i], p) })
 	return p
@@ -176,6 +180,7 @@ func (v *isa) normals(rows int) group {
 		b.VADDPD(r, r, r)
 		b.VSQRTPD(r, r)
 	})
+	// These are the coefficients of the Taylor series of the sine, for an angle within ±π/2.
 	sine := v.odd(angle, -1.0/121645100408832000, 1.0/355687428096000, -1.0/1307674368000, 1.0/6227020800,
 		-1.0/39916800, 1.0/362880, -1.0/5040, 1.0/120, -1.0/6, 1)
 	sine.each(func(i int, r reg.VecVirtual) { b.VMULPD(radius[i], r, r) })

@@ -31,6 +31,7 @@ type verdict struct {
 // checkedCases returns how many of the design's first cases the last batch simulates, each several times.
 func (c *Calibration) checkedCases() int {
 	const fewestReplicas = 5
+	// checkSize is the most simulations that the batch may have.
 	return min(len(c.design.cases), c.checkSize()/fewestReplicas)
 }
 
@@ -87,6 +88,7 @@ func (c *Calibration) test(pools [][][]float64, from, to int) (pValue, distance 
 			features[i] = append(features[i], z)
 		}
 	}
+	// The picks have a stream of their own, so the p-value is the same whenever it is computed.
 	s, sums := c.stream(forTest), make([][]float64, picks)
 	for pick := range sums {
 		sums[pick] = make([]float64, len(features[0][0]))
@@ -100,6 +102,7 @@ func (c *Calibration) test(pools [][][]float64, from, to int) (pValue, distance 
 			}
 		}
 	}
+	// In an orthonormal basis of the centred sums, a row's squared length is its Mahalanobis distance, up to a factor.
 	white := orthonormal(standardised(sums))
 	if white == nil { // every replica equals its observation
 		return 1, 0
@@ -137,6 +140,7 @@ func finiteColumns(pool [][]float64, from, to int) [][]float64 {
 // simulated. The user is shown these beside the observations, to see where the model fits.
 func (c *Calibration) predictions(values [][]float64) (all []part.Prediction) {
 	observed, cases := c.problem.Observed, c.checkedCases()
+	// If the observations are series, Items lists the items that were observed, and a case has them output by output.
 	items := max(len(observed.Items), 1)
 	for own := range cases {
 		row := c.design.cases[own].row
@@ -153,6 +157,7 @@ func (c *Calibration) predictions(values [][]float64) (all []part.Prediction) {
 			}
 			slices.Sort(replicas)
 			quantile := func(p float64) float64 { return stat.Quantile(p, stat.Empirical, replicas, nil) }
+			// Place is the number of the case, or of a series' item, counted from 1.
 			p := part.Prediction{
 				Output: observed.Outputs[at/items], Case: observed.Cases[row].Label,
 				Place: 1 + row, Observed: actual,

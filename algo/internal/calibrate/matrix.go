@@ -12,6 +12,7 @@ import (
 // This file has the small pieces of linear algebra and statistics that the calibration shares. A matrix here has a row
 // for each simulation. Gonum has no matrix without columns, so nil stands for that.
 
+// columnOf returns a copy of the k-th number of each row, such as one summary over all the simulations.
 func columnOf(rows [][]float64, k int) []float64 {
 	column := make([]float64, len(rows))
 	for i, row := range rows {
@@ -20,6 +21,7 @@ func columnOf(rows [][]float64, k int) []float64 {
 	return column
 }
 
+// matrixOf copies some rows into a matrix, for the products that the likelihood's regressions take.
 func matrixOf(rows [][]float64) *mat.Dense {
 	if len(rows[0]) == 0 {
 		return nil
@@ -27,6 +29,7 @@ func matrixOf(rows [][]float64) *mat.Dense {
 	return mat.NewDense(len(rows), len(rows[0]), slices.Concat(rows...))
 }
 
+// rowsOf is the way back from a matrix. The rows share its memory.
 func rowsOf(m *mat.Dense) [][]float64 {
 	rows := make([][]float64, m.RawMatrix().Rows)
 	for i := range rows {
@@ -35,6 +38,7 @@ func rowsOf(m *mat.Dense) [][]float64 {
 	return rows
 }
 
+// width returns the number of columns, which after whitening is the number of directions that are left.
 func width(m *mat.Dense) int { return m.RawMatrix().Cols }
 
 func product(a, b mat.Matrix) *mat.Dense {
@@ -43,6 +47,7 @@ func product(a, b mat.Matrix) *mat.Dense {
 	return &p
 }
 
+// meanRow returns the mean of each column, by which the features of the simulations are centred.
 func meanRow(rows [][]float64) []float64 {
 	mean := make([]float64, len(rows[0]))
 	for _, row := range rows {
@@ -54,7 +59,7 @@ func meanRow(rows [][]float64) []float64 {
 }
 
 // standardised returns a copy of some rows in which each column has mean 0 and variance 1. A column that is constant,
-// up to rounding, becomes all 0.
+// up to rounding, becomes all 0. Regressions and distances then do not depend on the units of the columns.
 func standardised(rows [][]float64) [][]float64 {
 	mean, variance := meanRow(rows), make([]float64, len(rows[0]))
 	for _, row := range rows {

@@ -29,7 +29,8 @@ const byChance = 3
 
 // disagreementOf compares a fitted family with the sample that it was fitted to. It returns nil if they agree. The
 // sample's field plain has the count, the mean and the sum of squared deviations of all its observations, and the
-// posterior's field best is the point estimate.
+// posterior's field best is the point estimate. The fit of a plain input calls it once auto has chosen a family, and
+// passes the result to fallBackIf.
 func disagreementOf(d *distribution, p *posterior, data *sample) *disagreement {
 	if d.name == "bernoulli" { // This family can match any column of 0 and 1.
 		return nil
@@ -42,6 +43,7 @@ func disagreementOf(d *distribution, p *posterior, data *sample) *disagreement {
 
 	// The standard deviation of skewed data has no usable standard error, so its range is found by simulation.
 	const slight = 0.05 // a difference that would change no decision, and does not justify that work
+	// A family's moments are its mean and its standard deviation.
 	_, generated := d.moments(p.best)
 	if math.Abs(generated-sd) <= slight*sd {
 		return nil
@@ -140,7 +142,8 @@ func (f *plainFit) fallBackIf(found *disagreement) {
 	}
 }
 
-// noteFallback says why an input is drawn from its recorded values, if a family was dropped for that.
+// noteFallback says why an input is drawn from its recorded values, if a family was dropped for that. The user sees the
+// note among the findings about the data.
 func (e *examination) noteFallback(f *plainFit) {
 	if r := f.rejected; r != nil {
 		e.notef("%s falls back to its recorded values, since the likeliest family, %s, gives a %s of %.4g "+

@@ -55,7 +55,8 @@ type dayTotal struct {
 }
 
 // fit sets the totals, and what is expected of each count. The log spans so many days.
-// It drops the counts of any period that never had an arrival, since those say nothing of the factors.
+// It drops the counts of any period that never had an arrival, since those say nothing of the factors. The calendar of
+// a log makes the table, and then calls fit.
 func (t *countTable) fit(days int) {
 	t.periods = make([]periodTotal, len(t.ends))
 	for _, c := range t.counts {
@@ -91,7 +92,8 @@ func (t *countTable) periodsInUse() (n int) {
 	return n
 }
 
-// daysOfCycle returns how many days were logged of each day of the cycle, such as how many Mondays.
+// daysOfCycle returns how many days were logged of each day of the cycle, such as how many Mondays. A cycle's summary
+// stores these counts.
 func (t *countTable) daysOfCycle() []float64 {
 	days := make([]float64, t.cycleDays)
 	for _, d := range t.days {
@@ -178,7 +180,8 @@ func (t *countTable) dayStatistic(periodVariance float64) func(variance float64)
 const varianceNodes = 33
 
 // variances returns those values. They are the variances at which a statistic equals evenly spaced quantiles of its χ²
-// distribution. With no degree of freedom the log shows no variation, and they are all 0.
+// distribution. With no degree of freedom the log shows no variation, and they are all 0. A cycle's summary has one
+// such list for the days' factors, and one for the periods'.
 func variances(statistic func(float64) float64, freedom float64) []float64 {
 	nodes := make([]float64, varianceNodes)
 	if freedom < 1 {
@@ -191,7 +194,8 @@ func variances(statistic func(float64) float64, freedom float64) []float64 {
 }
 
 // logLikelihood is that of the arrivals' own times, and not only of their counts, so that tables with periods of other
-// lengths can be compared. Given their count n, the times in a period are uniform, with the density n!/lengthⁿ.
+// lengths can be compared. Given their count n, the times in a period are uniform, with the density n!/lengthⁿ. The
+// calendar chooses the length of the periods by it.
 func (t *countTable) logLikelihood() (sum float64) {
 	// With no variance the counts are Poisson's, for which the largest size that the family allows stands in.
 	size := 1 / max(t.periodVariance(), 1/largestSize) // of the negative binomial

@@ -9,7 +9,9 @@ import (
 	"github.com/simsweep/simsweep/internal/stats"
 )
 
-// This file has the joint posterior of [Kept] inputs.
+// This file has the joint posterior of [Kept] inputs. Those are a model's independent inputs, when some have no
+// sufficient statistics and so the data itself is kept. Each input has the places lo to hi among the shown coordinates
+// of θ, and its hidden form comes after all of those.
 
 // A fit is [Kept] inputs that have been fitted to one set of statistics, so that many draws of θ can share that work.
 // It implements the same interfaces as Kept, but its methods ignore their argument of statistics.
@@ -43,6 +45,7 @@ func (f *fit) DrawPosterior(s *random.Stream, _, theta []float64) {
 	}
 }
 
+// Estimate sets theta to the point estimate, for a belief that uses only one θ.
 func (f *fit) Estimate(_, theta []float64) { f.DrawPosterior(nil, nil, theta) }
 
 // A withLikelihood is a fitted input that has a likelihood. Every input without hidden coordinates is one.
@@ -81,6 +84,8 @@ func (f *fit) findMoments() (mean, sd []float64) {
 		p := &f.inputs[i]
 		ownMean, ownSD := mean[p.lo:p.hi], sd[p.lo:p.hi]
 		plain, isPlain := own.(*plainFit)
+		// A plain fit is a family or a bootstrap with no transform around it, and only such a fit may have closed
+		// forms.
 		if isPlain && plain.closedMoments(ownMean, ownSD) {
 			continue
 		}
@@ -103,10 +108,12 @@ func (f *fit) findMoments() (mean, sd []float64) {
 	return mean, sd
 }
 
-// Examine returns a warning for each input whose data is too poor to learn from.
+// Examine returns a warning for each input whose data is too poor to learn from. Posterior tells that θ will be drawn
+// from the posterior, and not only estimated.
 func (f *fit) Examine(_ []float64, posterior bool) (warnings []string) {
 	for i, own := range f.each {
 		if problem := own.problem(posterior); problem != "" {
+			// A problem is a format with a place for the input's name, and ends where the advice is to follow.
 			warnings = append(warnings, fmt.Sprintf(problem+"add data", f.inputs[i].input.Name))
 		}
 	}

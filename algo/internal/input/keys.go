@@ -44,7 +44,8 @@ func Keys() []key.Key {
 	return append(keys, sourceKeys...)
 }
 
-// Read returns the input that some settings of [Keys] state. It has yet to pass through [Complete].
+// Read returns the input that some settings of [Keys] state. It has yet to pass through [Complete], which checks it and
+// fills in its defaults. Package model offers Read and Keys to the code that reads a study's model.inputs.
 func Read(s key.Settings) (part.Input, error) {
 	in := part.Input{
 		// Rows tells that a draw is a whole row of the columns.
@@ -55,6 +56,7 @@ func Read(s key.Settings) (part.Input, error) {
 	if err := checkColumnKeys(s); err != nil {
 		return in, err
 	}
+	// With from and to, the input's own column is the one at which each time begins.
 	if s.Has("column") || s.Has("from") {
 		in.Columns = []string{cmp.Or(s.Text("column"), s.Text("from"))}
 	}

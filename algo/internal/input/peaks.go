@@ -18,6 +18,7 @@ import (
 // arrivalSeconds returns the times at which the gaps end. Times of day that go backwards begin a new day. That gives
 // dates to a log that has none, so that it can be laid out on a calendar.
 func (g *gapSeries) arrivalSeconds() []float64 {
+	// The series' ends are the places in the log of the arrivals that end its gaps.
 	all, seconds := g.log.seconds(), make([]float64, len(g.ends))
 	day := 0.0
 	for k, end := range g.ends {
@@ -35,6 +36,8 @@ func (l *gapsLearner) dailyPeak(g *gapSeries) string {
 	if len(g.gaps) < fewestToCheck {
 		return ""
 	}
+	// The log is laid out as for a cycle of 1 day. The last argument is the longest lull, in seconds, that is not a
+	// break.
 	c := newCycleCalendar(g.arrivalSeconds(), 1, l.input.LongestGap*g.log.unit)
 	if typicalDay(c.loggedDays()) < busyDay { // so that no queue forms at any hour
 		return ""
@@ -63,7 +66,8 @@ func (l *gapsLearner) dailyPeak(g *gapSeries) string {
 		return ""
 	}
 	// This is an F test of a quasi-Poisson model. The statistic's excess over its mean, for each arrival, estimates the
-	// square of the variation of the rate.
+	// square of the variation of the rate. The dispersion is how much more the single counts vary than Poisson's would.
+	// The 0 allows the periods no variance of their own.
 	dispersion := max(t.periodStatistic(0)/freedom, 1)
 	isSure := distuv.F{D1: periods - 1, D2: freedom}.Survival(statistic/(periods-1)/dispersion) < misfitLevel
 	if isSure && statistic-dispersion*(periods-1) > leastVariation*leastVariation*float64(c.total) {
@@ -76,7 +80,9 @@ func (l *gapsLearner) dailyPeak(g *gapSeries) string {
 // unevenWeekdays tests whether the days of the week differ in their totals under a daily cycle,
 // by an analysis of the variance of their roots.
 func unevenWeekdays(t *countTable) string {
+	// The busiest day must have so many times the arrivals of the quietest for the difference to matter.
 	const leastRatio = 1.25
+	// A weekly cycle already tells the days apart.
 	if t.cycleDays > 1 {
 		return ""
 	}

@@ -37,7 +37,8 @@ func (r *Reading) originOf(column int) Origin {
 }
 
 // Profile describes the data of some inputs, accounts for its rows, and gives any reasons to refuse it.
-// If check is true, it also returns notes, and warnings where the data contradicts what the inputs assume.
+// If check is true, it also returns notes, and warnings where the data contradicts what the inputs assume. Package
+// study calls it, through package model, before a study is stored.
 func Profile(inputs []part.Input, data Reading, check bool) (found part.Findings) {
 	// The inputs share each check's rate of false alarms, by Bonferroni's correction.
 	e := examination{level: falseAlarms / float64(len(inputs))}
@@ -52,6 +53,7 @@ func Profile(inputs []part.Input, data Reading, check bool) (found part.Findings
 			rows = rowsOf(ofFile, data.Stride, first, width)
 			e.firstRow = origin.FirstRow
 		}
+		// This tells the user whether any weights were taken for counts or for shares.
 		e.noteWeights(&inputs[at], rows)
 		for i, p := range l.examine(&e, rows) {
 			// The file's reader has dropped some blank rows already. They belong to the column, and not to any one
@@ -77,7 +79,8 @@ func Profile(inputs []part.Input, data Reading, check bool) (found part.Findings
 	return found
 }
 
-// columnOf returns a copy of one column of values, whose rows have width numbers each.
+// columnOf returns a copy of one column of values, whose rows have width numbers each. The learners use it wherever
+// they describe or fit one column of an input that may have several.
 func columnOf(values []float64, column, width int) []float64 {
 	own := make([]float64, len(values)/width)
 	for i := range own {
@@ -87,7 +90,8 @@ func columnOf(values []float64, column, width int) []float64 {
 }
 
 // describe sets a profile's range and histogram. If fitted has a family, it also sets the count that the family expects
-// in each bin. The weights are nil if each value counts once.
+// in each bin. The weights are nil if each value counts once. Each learner calls it from its examine method. One with
+// no curve to show passes an empty fit.
 func describe(p *part.Profile, values, weights []float64, fitted *plainFit) {
 	if len(values) == 0 {
 		return
@@ -119,6 +123,7 @@ func describe(p *part.Profile, values, weights []float64, fitted *plainFit) {
 	if !hasCurve {
 		return
 	}
+	// The posterior's field best is the point estimate of the family's parameters.
 	cdf := func(v float64) float64 { return fitted.family.cdf(fitted.posterior.best, v) }
 	for bin := range p.Observed {
 		from := p.From + float64(bin)*p.Step

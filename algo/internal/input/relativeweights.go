@@ -44,7 +44,8 @@ func effectiveSize(weights []float64) float64 {
 	return square(floats.Sum(weights) / floats.Norm(weights, 2))
 }
 
-// scaleToEffectiveSize makes some relative weights add up to their effective size.
+// scaleToEffectiveSize makes some relative weights add up to their effective size. It is applied as an input's
+// observations are taken from its rows, so every learner can then treat weights as counts.
 func scaleToEffectiveSize(weights []float64) {
 	total, size := floats.Sum(weights), effectiveSize(weights)
 	for i, weight := range weights {
@@ -65,6 +66,7 @@ func withRelativeWeightsAsShares(in *part.Input, rows []float64) []float64 {
 	}
 	total := floats.Sum(weights)
 	rows = slices.Clone(rows)
+	// The layout says where each companion column lies in a row. Under by, the group's label comes after them all.
 	weightPlace := layout.placeOf(weightsOption)
 	for row := range slices.Chunk(rows, layout.widthWithLabel(in)) {
 		row[weightPlace] /= total
@@ -75,6 +77,7 @@ func withRelativeWeightsAsShares(in *part.Input, rows []float64) []float64 {
 // positiveWeights returns the weights of the rows that an input uses. If it has by, the rows end in their labels.
 func positiveWeights(in *part.Input, rows []float64) []float64 {
 	layout := layoutOf(in)
+	// The labels are cut off, and the rows that give no observation are left out.
 	return observeValues(in, rowsOf(rows, layout.widthWithLabel(in), 0, layout.width)).weights
 }
 

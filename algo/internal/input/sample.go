@@ -153,7 +153,7 @@ func (s *sample) addStratum(rows [][]float64) {
 }
 
 // each visits the members of a sample of one column in rising order. A member's weight is the number of observations
-// that it stands for.
+// that it stands for. It lets a fit treat the sample as weighted data, without knowing of strata.
 func (s *sample) each(visit func(v, weight float64)) {
 	for _, own := range s.strata {
 		for _, v := range own.members {
@@ -162,7 +162,8 @@ func (s *sample) each(visit func(v, weight float64)) {
 	}
 }
 
-// ends returns the least and the greatest member of a sample of one column.
+// ends returns the least and the greatest member of a sample of one column. The highest bounds the comparison of a
+// family with censored rows, for example.
 func (s *sample) ends() (lowest, highest float64) {
 	return s.strata[0].members[0], slices.Max(s.strata[len(s.strata)-1].members)
 }
@@ -206,7 +207,8 @@ func (s *sample) appendTo(stats []float64) []float64 {
 	return stats
 }
 
-// readSample is the inverse of appendTo.
+// readSample is the inverse of appendTo. The reader gives the stored numbers in turn, and a list as its length followed
+// by its items.
 func readSample(stats *numberReader, width int) *sample {
 	s := &sample{width: width}
 	s.plain = tally{n: stats.number(), mean: stats.number(), second: stats.number()}

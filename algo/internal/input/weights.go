@@ -20,15 +20,18 @@ var weightsOption = &option{
 		return nil
 	},
 	isSet: func(in *part.Input) bool { return in.Weights != "" },
+	// The weights must not be the column of the observations themselves.
 	check: func(in *part.Input) error { return checkOtherColumn(in, "weights", in.Weights) },
 	companion: func(in *part.Input) part.Column {
 		const heaviest = 1e12 // so that the total of a large file is still a count that an int can hold
 		return part.Column{Name: in.Weights, Optional: true, Range: key.Between(0, heaviest), IsCompanion: true}
 	},
+	// Live and simulated data have no weights.
 	needsFile: true,
 }
 
-// weightAt returns the i-th of some weights, which are nil if every observation counts once.
+// weightAt returns the i-th of some weights, which are nil if every observation counts once. It lets the learners treat
+// weighted and plain data in one loop.
 func weightAt(weights []float64, i int) float64 {
 	if weights == nil {
 		return 1
@@ -44,6 +47,8 @@ func newWeightedSample(values, weights []float64, width, strata int) *sample {
 	if len(weights) == 0 {
 		return newSample(values, width, strata)
 	}
+	// A sample notes whether its first column is whole, and tallies that column's values (plain) and their logarithms
+	// (logs).
 	s := &sample{width: width}
 	firstColumn := columnOf(values, 0, width)
 	s.whole = !slices.ContainsFunc(firstColumn, isFraction)
@@ -117,7 +122,8 @@ func expand(distinct []stratum, total float64) [][]float64 {
 }
 
 // resample returns so many indices in rising order, each as often as its share of the weights gives.
-// This is systematic resampling with a fixed offset, so each count is within one of its share.
+// This is systematic resampling with a fixed offset, so each count is within one of its share. An unknown that is drawn
+// from a weighted file uses it too.
 func resample(weights []float64, size int) []int {
 	step := floats.Sum(weights) / float64(size)
 	indices := make([]int, size)

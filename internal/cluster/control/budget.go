@@ -22,6 +22,7 @@ func (c *Controller) prepareBudget(
 	switch {
 	case len(plan.RaisedCells(base, next)) == 0: // No budget is higher than in the base.
 	case base == stored: // This is a plain raise.
+		// The results of a study that had finished are still shown until the higher budget has been spent.
 		progress, err := stored.Track().Progress(ctx, 0)
 		if err != nil {
 			return err
@@ -34,7 +35,8 @@ func (c *Controller) prepareBudget(
 		return nil
 	}
 	// A raise is being taken back. The user may only have forgotten the --set that raised the budget, so this must
-	// neither stop a running study nor lose what has been computed.
+	// neither stop a running study nor lose what has been computed. The state is worked out from the lease, and on a
+	// cluster also by asking Temporal.
 	if c.judge(ctx, stored, lease).State.Active() {
 		return fmt.Errorf("%s is running with a higher budget; "+
 			"to take that back, first stop it with submit cancel %[1]s", stored.Name)

@@ -17,14 +17,18 @@ import (
 func (w *Worker) serveParent(ctx context.Context) (err error) {
 	a := &w.activities
 	server := &isolate.Server{
+		// ReportingStalls has a stalled request to a service recorded with the claim, so that the study's status shows
+		// it.
 		Advance: func(ctx context.Context, work schedule.Work) (schedule.Outcome, error) {
 			return a.Advance(a.ReportingStalls(ctx, work.Ref), work)
 		},
 		Batch: func(ctx context.Context, batch schedule.Batch) (schedule.Reach, error) {
 			return a.Batch(a.ReportingStalls(ctx, batch.Ref), batch)
 		},
+		// The meter counts the work that is done here, for the parent's metrics.
 		Meter: &a.Meter,
 	}
+	// The child stands for one of its parent's slots.
 	a.Slots = 1
 	a.FleetSlots = server.FleetSlots // Only the parent can count the fleet's slots.
 	if w.NATS != "" {

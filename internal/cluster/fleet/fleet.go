@@ -74,12 +74,14 @@ func (w *Worker) Run(ctx context.Context) (err error) {
 		return w.serveParent(ctx)
 	}
 	if w.Compute {
+		// Two workers on one machine must not hand out the same GPUs.
 		if err := w.Machine.ClaimGPUs(); err != nil {
 			return err
 		}
 	}
 	a.FleetSlots = w.fleetSlots
 	a.CountFleet = w.census
+	// The ledger lends the machine's cores, memory and GPUs to the tasks, by what their simulations need.
 	a.Room = capacity.NewLedger(w.Machine)
 	a.Isolation = isolate.NewPool(w.Slots)
 	metrics := newMetrics(&a.Meter, w.Slots)
@@ -88,6 +90,7 @@ func (w *Worker) Run(ctx context.Context) (err error) {
 		return err
 	}
 	defer w.temporal.Close()
+	// The readiness probe fails with this error until it is set to nil.
 	w.health.set(errors.New("starting"))
 	if w.Listen != "" {
 		stop, err := w.serveHTTP(ctx, metrics)
@@ -96,6 +99,7 @@ func (w *Worker) Run(ctx context.Context) (err error) {
 		}
 		defer stop()
 	}
+	// This waits until Temporal, the store and any NATS answer. It sets a.Bus, the connection to NATS.
 	if !w.await(ctx) {
 		return nil // The worker was stopped while it waited for the services.
 	}
@@ -146,6 +150,8 @@ func (w *Worker) serve(ctx context.Context) error {
 			return control
 		})
 	}
+	// Each class of needs has a task queue. The usual one, of studies that need one core and nothing else, is always
+	// served. The others are taken up and dropped by follow, below.
 	queues := w.newComputeQueues(options)
 	if w.Compute {
 		makers = append(makers, func() worker.Worker { return queues.makeWorker(queues.usual) })
@@ -170,6 +176,7 @@ func (w *Worker) serve(ctx context.Context) error {
 		w.Slots, "has", w.Machine.Has.String(), "store", w.Store.String(), "numerics", run.Numerics())
 	watching, stopWatching := context.WithCancel(ctx)
 	var watcher sync.WaitGroup
+	// The watch answers the fleet's roll, so that this worker is counted, and keeps its readiness up to date.
 	watcher.Go(func() { w.watch(watching) })
 	if w.Compute {
 		watcher.Go(func() { queues.follow(watching) })
@@ -238,6 +245,7 @@ func (w *Worker) stop(workers []worker.Worker) {
 
 // census asks Temporal for the slots that serve a compute queue, and for the number of tasks that wait for one.
 func (w *Worker) census(ctx context.Context, queue string) (schedule.Census, error) {
+	// The queue's name spells its class, and so says what its simulations need.
 	needs, err := capacity.Parse(schedule.ClassOf(w.Fleet, queue))
 	if err != nil {
 		return schedule.Census{}, err

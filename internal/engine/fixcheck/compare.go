@@ -27,6 +27,8 @@ type comparer struct {
 	tolerance   float64
 }
 
+// newComparer returns the comparer for the cell of a plan. IsApproximate tells that another kind of processor has
+// computed the stored results.
 func newComparer(stored *record.Study, plan *run.Plan, isApproximate bool) comparer {
 	c := comparer{stored: stored.Layout(), sign: plan.Problem.Region.Sign}
 	c.now.Final, c.now.Trace = plan.Layout().Names()
@@ -36,7 +38,8 @@ func newComparer(stored *record.Study, plan *run.Plan, isApproximate bool) compa
 	return c
 }
 
-// hasNewColumns reports whether a new run has a number that the stored runs cannot have.
+// hasNewColumns reports whether a new run has a number that the stored runs cannot have. Such a cell cannot keep its
+// runs, so the check asks this first.
 func (c comparer) hasNewColumns() bool {
 	exceeds := func(now, stored []string) bool {
 		return slices.ContainsFunc(now, func(name string) bool { return !slices.Contains(stored, name) })
@@ -46,6 +49,7 @@ func (c comparer) hasNewColumns() bool {
 
 // ofRuns compares a stored run with a repetition that has succeeded: the final row, the trace, and any series.
 func (c comparer) ofRuns(before, now *run.Record) string {
+	// The new record is put into the stored columns, so that the two can be compared place by place.
 	after := c.stored.Convert(*now, c.now)
 	for i, name := range c.stored.Final {
 		if !c.agree(before.Final[i], after.Final[i]) {

@@ -74,6 +74,7 @@ func startChild() (*child, error) {
 	if err := <-started; err != nil {
 		return nil, fmt.Errorf("a worker cannot start a child process: %w", err)
 	}
+	// If memory runs out, Linux is to kill the child and spare the worker.
 	preferForKilling(c.cmd.Process.Pid)
 	go c.read(bufio.NewReader(lines))
 	return c, nil
@@ -88,6 +89,7 @@ func (c *child) read(lines *bufio.Reader) {
 			return
 		}
 		var m message
+		// Each message follows a mark, which tells it from whatever else the user's program prints.
 		if _, text, ours := strings.Cut(line, mark); ours && json.Unmarshal([]byte(text), &m) == nil {
 			c.messages <- m
 		}
@@ -105,6 +107,7 @@ const startTime = time.Minute
 // It returns a [*Death] if the child ends, falls silent, or is about to exhaust the worker's memory.
 func (c *child) do(ctx context.Context, call Call) (*Reply, error) {
 	c.send(request{Call: &call})
+	// Patience is how long the child may send nothing before it is taken to have frozen.
 	silence := time.NewTimer(call.Patience)
 	if !c.spoken {
 		silence.Reset(max(call.Patience, startTime))
@@ -120,10 +123,14 @@ func (c *child) do(ctx context.Context, call Call) (*Reply, error) {
 				return nil, c.death(working)
 			case m.Reply != nil:
 				return m.Reply, nil
+			// The child gives back the blocks that wait behind a slow one, so that idle slots can take them. Only the
+			// worker can tell the runner of that, or of a slice that is overdue.
 			case m.Release != nil && attempt.Release != nil:
 				go attempt.Release(m.Release)
 			case m.Overdue && attempt.Overdue != nil:
 				go attempt.Overdue()
+			// The child says which run it begins, or that none is computing any more, so that a death blames the right
+			// run.
 			case m.Working != nil || m.Rested:
 				working = m.Working
 			}

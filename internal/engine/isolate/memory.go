@@ -48,6 +48,7 @@ var memory = sync.OnceValue(func() *cgroup {
 })
 
 // memoryChecks returns a channel that ticks whenever isMemoryShort should be called. Without a limit it never ticks.
+// The worker listens to it while it waits for a child's reply; see child.go.
 func memoryChecks() <-chan time.Time {
 	if memory().limit == 0 {
 		return nil
@@ -64,6 +65,7 @@ func isMemoryShort() bool {
 	c := memory()
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	// Half the period lets the calls share one reading, and still gives each tick a fresh one.
 	if time.Since(c.checked) > checkEvery/2 {
 		c.checked = time.Now()
 		content, _ := os.ReadFile(c.stat)
@@ -76,7 +78,8 @@ func isMemoryShort() bool {
 	return c.short
 }
 
-// preferForKilling tells Linux to kill a process and its children, and not the worker, when memory runs out.
+// preferForKilling tells Linux to kill a process and its children, and not the worker, when memory runs out. It is
+// called for each new child. A score of 1000 is the highest, which makes that process the first victim.
 func preferForKilling(pid int) {
 	_ = os.WriteFile(fmt.Sprintf("/proc/%d/oom_score_adj", pid), []byte("1000"), 0) // Other systems have no such file.
 }

@@ -33,7 +33,9 @@ type Call struct {
 // A request is a line from the worker to a child. One that has no call asks the child to stop the call under way.
 type request struct{ Call *Call }
 
-// A message is a line from a child to the worker. An empty message is only a sign of life.
+// A message is a line from a child to the worker. An empty message is only a sign of life. Release gives back the
+// blocks that wait behind a slow one, and Overdue tells that the task has kept its slot far too long. The worker passes
+// both on to the runner.
 type message struct {
 	Working *schedule.Run `json:",omitempty"` // This run is about to compute.
 	Rested  bool          `json:",omitempty"` // No run is computing any more.
@@ -51,10 +53,12 @@ type Reply struct {
 	Kind    int // The error's position in kinds, counted from 1, or 0 if it is of none of them.
 }
 
-// kinds are the errors that must still be recognized after an error has crossed to the worker as text.
+// kinds are the errors that must still be recognized after an error has crossed to the worker as text. They tell the
+// runner that the study cannot go on, that it is not in this store, or that another process may be able to do the work.
 // ErrAbsent comes before ErrUnfit, because it is a kind of that.
 var kinds = []error{schedule.ErrPermanent, schedule.ErrAbsent, schedule.ErrUnfit}
 
+// setError is how the child puts an error into its reply. Any secret in the text is masked.
 func (r *Reply) setError(err error) {
 	if err != nil {
 		r.Error = secret.Mask(err.Error())

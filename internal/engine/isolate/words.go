@@ -30,6 +30,7 @@ var (
 
 // More of a line is kept than is shown. Secrets are masked before the line is cut, so that half of one cannot remain.
 const (
+	// Both are limits on one line: on what is shown of it, and on what is kept.
 	longestLine = 300
 	longestKept = 8 << 10
 )
@@ -60,6 +61,7 @@ func (w *lastWords) take(line string) {
 	}
 }
 
+// String returns the reason as it goes into the error of a run; see [Death].
 func (w *lastWords) String() string {
 	said := text.Clip(secret.Mask(cmp.Or(w.fatal, w.last)), longestLine)
 	if w.place != "" {

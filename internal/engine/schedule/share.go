@@ -17,6 +17,7 @@ type Demand struct {
 	Study    string `json:"study"`
 	Priority int    `json:"priority"`
 	Tasks    int    `json:"tasks"`
+	// Stall describes the lane's overdue tasks, from which [Hold] works.
 	Stall
 }
 
@@ -31,7 +32,7 @@ type Share struct {
 	Held bool `json:"held,omitempty"`
 }
 
-// Limits reports whether the share sets any limit.
+// Limits reports whether the share sets any limit. A shift withdraws tasks only under a share that does.
 func (s Share) Limits() bool { return s.Window > 0 || s.Held }
 
 // A Census counts a fleet's compute slots, and the tasks that wait for one.
@@ -47,7 +48,8 @@ type Census struct {
 // fair: each gets an equal part, and what one does not want goes to the others. A study's part is divided among its
 // lanes in proportion to their demands. Every lane gets at least one task, so that no study stands still.
 //
-// It returns nil if no limit is needed, because there is enough for all or because one study is alone.
+// It returns nil if no limit is needed, because there is enough for all or because one study is alone. The Sharing
+// workflow calls it, and sends each window to its lane as a [Share].
 func Divide(tasks int, demands []Demand) (windows []int) {
 	type study struct {
 		Demand
@@ -97,6 +99,8 @@ func Wanted(census Census, demands []Demand) int {
 	for _, d := range demands {
 		tasks += d.Tasks
 	}
+	// Hold limits the studies whose overdue tasks occupy much of the fleet. What it keeps back is in no queue, but
+	// would use further slots.
 	for i, share := range Hold(census.Slots, demands) {
 		if share.Held {
 			heldBack += demands[i].Tasks - share.Window

@@ -114,7 +114,8 @@ type Batch struct {
 	To          int `json:"to"`
 }
 
-// Part returns the i-th of the split's batches, which are as equal in size as they can be.
+// Part returns the i-th of the split's batches, which are as equal in size as they can be. The dispatcher makes a task
+// of each.
 func (s *Split) Part(i int) Batch {
 	b, rows := s.Batch, s.To-s.From
 	b.From = s.From + rows*i/s.Batches
@@ -162,7 +163,8 @@ func ClassQueue(fleet, class string) string {
 	return ComputeQueue(fleet) + "-" + class
 }
 
-// ClassOf returns the class of needs for which [ClassQueue] gives a queue, or "" for any other queue.
+// ClassOf returns the class of needs for which [ClassQueue] gives a queue, or "" for any other queue. A worker needs it
+// to count the slots that can serve a queue.
 func ClassOf(fleet, queue string) string {
 	if class, ok := strings.CutPrefix(queue, ComputeQueue(fleet)+"-"); ok {
 		return class

@@ -44,6 +44,7 @@ func (r *Report) readSamples(ctx context.Context, columns []string, cells []int)
 	return samples, s.Only(columns...).Each(ctx, record.Final, func(rows *record.Rows) error {
 		for c, column := range columns {
 			for i, v := range rows.Numbers[c] {
+				// A missing, infinite or enormous value cannot be put on an axis.
 				if drawable(v) && rows.Replication[i] <= mostRuns {
 					samples[column][rows.Cell] = append(samples[column][rows.Cell], v)
 				}
@@ -56,11 +57,14 @@ func (r *Report) readSamples(ctx context.Context, columns []string, cells []int)
 // addDistributions plots how the runs of each cell ended.
 func (r *Report) addDistributions(ctx context.Context) error {
 	s := r.status.Study
+	// A large study is thinned out evenly, and the note says so in the caption.
 	cells, note := r.pickCells(mostCells)
 	runsNote := ""
 	if slices.ContainsFunc(cells, func(i int) bool { return s.RunsOf(i) > mostRuns }) {
 		runsNote = fmt.Sprintf(" Only the first %s of a cell are shown.", text.Count(mostRuns, "run"))
 	}
+	// Searches differ in their decisions. If each run is one simulation, the decision is fixed, and the objective and
+	// the outputs are plotted instead.
 	columns := r.plottedDecision()
 	if r.onlySimulates {
 		columns = r.plottedOutcomes()
@@ -113,6 +117,7 @@ func (r *Report) addBoxes(column string, cells []int, values sample, note string
 	f := r.newFigure("final-"+column, title, "The median and quartiles, with outliers as circles."+note, name, "cell")
 	omitted := 0
 	for row, i := range cells {
+		// The rows go downwards, so their heights are negative.
 		box, err := plotter.NewBoxPlot(boxWidth, float64(-row), values[i])
 		if err != nil { // The cell has no values.
 			continue
@@ -126,6 +131,7 @@ func (r *Report) addBoxes(column string, cells []int, values sample, note string
 		box.GlyphStyle.Radius = 1.8
 		box.WhiskerStyle.Dashes = nil
 		f.Add(box)
+		// A reading is the tooltip of a point.
 		f.readings.add(box.Median, float64(-row), "%s: median %.4g, quartiles %.4g and %.4g",
 			r.cellName(i), box.Median, box.Quartile1, box.Quartile3)
 		for _, k := range box.Outside {
@@ -158,10 +164,12 @@ func (r *Report) addOutcomes(cell int, column string, values []float64, note str
 	}
 	f := r.newFigure("outcomes-"+column, title, caption+note, name, "share of simulations")
 	bins := min(int(3*math.Cbrt(float64(len(values)))), mostBins) // The usual rules also grow as the cube root.
+	// The heights add up to 1, so each is a share of the simulations.
 	f.addHistogram(values, lo, hi, bins, 1)
 	mean := rule{at: stat.Mean(values, nil), isVertical: true, LineStyle: draw.LineStyle{Color: vermilion, Width: 1.6}}
 	f.Add(mean)
 	f.addToLegend(fmt.Sprintf("mean %.4g", mean.at), mean)
+	// The lines of the limits are vertical, since the outcome is on the horizontal axis.
 	r.addLimits(f, column, []int{cell}, true)
 }
 

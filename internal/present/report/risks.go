@@ -59,6 +59,7 @@ func (r *Report) addRisks() {
 // label y. A few cells each get a symbol and an entry in the legend, whereas many are marked by their verdicts.
 func (r *Report) addRisk(name, column, y, caption string, riskOf func(cell int) float64) {
 	const mostDots = 500
+	// A large study is thinned out evenly, and the note says so in the caption.
 	all, note := r.pickCells(mostDots)
 	cells := slices.DeleteFunc(slices.Clone(all), func(i int) bool {
 		return !drawable(riskOf(i)) || !drawable(r.summary.Mean(i, column).Mean)
@@ -84,12 +85,14 @@ func (r *Report) addRisk(name, column, y, caption string, riskOf func(cell int) 
 			f.addToLegend(label, dot)
 		}
 		f.Add(dot)
+		// A reading is the tooltip of a dot.
 		f.readings.add(mean.Mean, riskOf(i), "%s: mean %s, risk %.4g",
 			r.cellName(i), summary.PlusMinus(mean), riskOf(i))
 	}
 	if len(cells) > mostCurves {
 		r.addVerdictsToLegend(f, cells)
 	}
+	// An axis with no extent is widened. Neither gets a log scale.
 	adjustAxis(&f.X, false)
 	adjustAxis(&f.Y, false)
 }

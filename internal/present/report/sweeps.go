@@ -56,9 +56,11 @@ func (r *Report) families(k int) (families [][]int) {
 // addSweep plots the cells' means of a column against the k-th key, with a curve for each family.
 func (r *Report) addSweep(k int, column string, families [][]int) {
 	s := r.status.Study
+	// The label fields are the table's columns that name a cell, and one of them gives the key's value as a number.
 	field := s.LabelFields()[1+k] // The first field is the cell's number.
 	var curves []curve
 	var cells []int
+	// Spread thins a long list evenly, and the caption says so if it has.
 	for _, family := range summary.Spread(families, mostCurves) {
 		// The label leaves out the k-th key, which is on the axis.
 		c := curve{label: r.summary.Label(family[0], k)}
@@ -83,6 +85,7 @@ func (r *Report) addSweep(k int, column string, families [][]int) {
 		logX: geometric(curves[0].points), dots: true,
 	}
 	if f := r.addCurves(l, curves); f != nil {
+		// Any limits on the result are drawn as lines. They are not vertical, since the result is on the vertical axis.
 		r.addLimits(f, column, cells, false)
 	}
 }

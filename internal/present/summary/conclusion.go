@@ -18,9 +18,12 @@ import (
 
 // Conclusion gives the reasons for the answer, and how sure it is. It may be empty for a single cell.
 func (s *Summary) Conclusion() string {
+	// A calibration has no objective and no best cell, so it gets advice of its own.
 	if s.Answer.Form == analysis.Calibrated {
 		return strings.Join(s.calibratedAdvice(), " ")
 	}
+	// The topics are the best cell, the Pareto front of a trade-off, the worth of more data, whether a cell's runs
+	// agree, the guarantee that the key until has reached, and the swept key that matters most.
 	sentences := slices.Concat(
 		s.comparison(), s.frontSentences(), s.worthSentences(),
 		s.agreementSentences(), s.untilSentences(), s.influenceSentence(),
@@ -60,6 +63,7 @@ func (s *Summary) comparison() []string {
 	case obstacle != analysis.NoObstacle:
 		return append(s.feasibilitySentences(), unrankedBecause[obstacle])
 	}
+	// Any warnings of the best cell are repeated last, since the reader is about to act on that cell.
 	return slices.Concat(s.rankingSentences(), s.feasibilitySentences(), s.unsureSentences(), s.dataSentences(),
 		s.repeatWarnings(s.Ranking.Best))
 }
@@ -81,6 +85,7 @@ func (s *Summary) rankingSentences() []string {
 	if unranked := s.CellsWith(""); unranked != nil { // These cells have no verdict.
 		sentences = append(sentences, fmt.Sprintf("There are too few good runs to judge %s.", cellList(unranked)))
 	}
+	// Only the column value has the risk that the method minimised. With real data, any other yardstick is a mean.
 	if risk := s.Study.Cells[best].Risk; risk.Kind != "" && s.Study.HasRealData() && rankedBy != "value" {
 		sentences = append(sentences, fmt.Sprintf("That compares their means, and not the %s that they optimize.",
 			risk.Kind))
@@ -119,6 +124,8 @@ func (s *Summary) feasibilitySentences() (sentences []string) {
 		sentences = append(sentences,
 			"A limit is exceeded in the only run of "+cellList(over)+", which may be by chance.")
 	}
+	// A borderline cell is too near a limit to tell. MissingOutput is set if some of its simulations lack an output
+	// that a limit needs, and then more runs would not help.
 	isOpen := func(c *analysis.Cell) bool { return c.Feasibility == analysis.Borderline && !c.ExceedsOnce }
 	lacking := s.unsureCells(func(c *analysis.Cell) bool { return isOpen(c) && c.MissingOutput != nil })
 	if lacking != nil {
@@ -191,6 +198,7 @@ const mostTrades = 2
 func (s *Summary) tradeSentences() []string {
 	sentences := []string{"The cells differ in their attitude to risk, so none is ranked above another."}
 	traded := s.CellsThat(func(c *analysis.Cell) bool { return !math.IsNaN(c.Trade.Cost.Mean) })
+	// Spread picks cells evenly, from the first to the last.
 	for _, i := range Spread(traded, mostTrades) {
 		trade := s.Cells[i].Trade
 		sentence := fmt.Sprintf("Against %s, %s costs %s on average",
@@ -218,10 +226,13 @@ func (s *Summary) tradeSentences() []string {
 // agreementSentences say which run's decision the answer recommends, and whether the cell's other runs scored as well.
 // Searches that disagree are a sign that the budget is too small.
 func (s *Summary) agreementSentences() []string {
+	// The answer names no cell.
 	if s.Answer.Cell < 0 {
 		return s.disagreementSentence()
 	}
 	c := &s.Cells[s.Answer.Cell]
+	// The recommended run was chosen among Runs runs. Breaking counts the cell's other runs, which do less well by the
+	// limits. If there is only one run in all, there was no choice to explain.
 	best := c.Recommended
 	if best == nil || best.Runs+best.Breaking == 1 {
 		return s.disagreementSentence()
@@ -242,6 +253,7 @@ func (s *Summary) agreementSentences() []string {
 			"so one run is not to be trusted; raise method.budget.", best.Runs-best.Agreeing))
 	}
 	for _, column := range s.Study.DecisionColumns() {
+		// Fraction is that of the runs which chose the commonest value of a choice.
 		if choice, ok := c.Choices[column]; ok && choice.Fraction < 1 {
 			return append(sentences, fmt.Sprintf("The runs agree on the value, but not on %s, "+
 				"so several choices are about as good.", column))

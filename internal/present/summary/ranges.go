@@ -43,6 +43,7 @@ func (w *answerWriter) amountWords(cell int, column string, limits []analysis.Li
 		write := toPrecisionOf(found)
 		words = write(result.Mean)
 		notes = joinGiven("; ", write(found.Low)+" to "+write(found.High), notes)
+		// The writer notes whether it has quoted a range or an interval, so that the answer can say which it gave.
 		w.quotedRange = true
 	} else {
 		words = w.quote(result)
@@ -58,6 +59,7 @@ func (w *answerWriter) amountWords(cell int, column string, limits []analysis.Li
 func toPrecisionOf(r analysis.Range) func(float64) string {
 	width, size := r.High-r.Low, max(math.Abs(r.Low), math.Abs(r.High))
 	return func(v float64) string {
+		// A very large or small number gets an exponent. A magnitude is the power of ten of a number's first digit.
 		if size >= 1e7 || size < 1e-4 {
 			return shortExponents.Replace(fmt.Sprintf("%.*e", min(max(magnitude(size)-magnitude(width)+1, 1), 9), v))
 		}
@@ -102,6 +104,8 @@ func (s *Summary) dataWords(cell int) string {
 	for _, table := range s.Study.Tables {
 		// The profiles are of whole files, so they say nothing of a study that stopped part of the way through.
 		if float64(table.Rows) == rows {
+			// A window leaves rows out, and weights count some many times. The result is 0 if no one number says how
+			// many were used.
 			rows = observationsUsed(rows, s.Inputs)
 			break
 		}
@@ -135,6 +139,7 @@ func (s *Summary) keptSentence(cell int) string {
 	subject := "all the limits really hold"
 	switch {
 	case len(spec.Limits) > 1:
+	// The limit is on a formula, and not on a single output.
 	case spec.Limits[0].Output == "":
 		subject = "the limit really holds"
 	default:

@@ -32,6 +32,7 @@ func (s *Summary) WarningLines() (lines []string) {
 			"since the higher budget has not been spent yet. "+
 			"submit resume goes on with it, and submit run with a lower budget takes it back.")
 	}
+	// A mixture is a method, or the input models, of which more than one revision has computed runs.
 	for _, mixture := range s.Mixtures {
 		lines = append(lines, mixtureLine(mixture))
 	}
@@ -73,6 +74,7 @@ func (s *Summary) missingLines() (lines []string) {
 	outputs := s.Outcomes
 	if outputs == nil { // Only a study whose runs are single simulations has Outcomes.
 		outputs = s.Study.Outputs
+		// The objective may be missing too. It gets its own note unless it is simply one of the outputs.
 		if s.Study.Has("value_missing") && !slices.Contains(outputs, s.Name("value")) {
 			outputs = append([]string{"value"}, outputs...)
 		}
@@ -87,6 +89,7 @@ func (s *Summary) missingLines() (lines []string) {
 	var subjects []string
 	widest := map[string]gap{}
 	for _, output := range outputs {
+		// SeriesOf names the series of which an output is an item, or gives "".
 		subject := cmp.Or(s.SeriesOf(output), output)
 		for i := range s.Cells {
 			if missing := s.Statistic(i, output).Missing; missing > widest[subject].missing {
@@ -132,12 +135,13 @@ func (s *Summary) gapLines() (lines []string) {
 		}
 		const format = "Warning: some simulations%s lack an output of the limit %s, " +
 			"and they may be the ones that break it; %s."
+		// The cure is the same advice as a run gives in its own warning of this.
 		lines = append(lines, fmt.Sprintf(format, where, text.Printable(limit), run.MissingInLimitCure))
 	}
 	return lines
 }
 
-// warningsOf returns the warnings that a cell's runs gave.
+// warningsOf returns the warnings that a cell's runs gave. They are made safe to print, for the conclusion to quote.
 func (s *Summary) warningsOf(cell int) (sentences []string) {
 	for _, w := range s.WarningsOf(cell) {
 		sentences = append(sentences, text.Printable(w.Text))

@@ -67,7 +67,8 @@ func (s *snapshot[T]) get(ctx context.Context) *T {
 	return s.value
 }
 
-// expire marks the value as stale, and ends the pause before the next renewal.
+// expire marks the value as stale, and ends the pause before the next renewal. It is for a change that the server knows
+// of, so that the next page need not show the old value.
 func (s *snapshot[T]) expire() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -78,6 +79,7 @@ func (s *snapshot[T]) expire() {
 	}
 }
 
+// lastAsked lets the server find the snapshots of studies that no page shows any more, and drop them.
 func (s *snapshot[T]) lastAsked() time.Time {
 	s.mu.Lock()
 	defer s.mu.Unlock()

@@ -28,7 +28,8 @@ type extent struct {
 // extentOf returns the extent of coordinate k of x, for a step of delta. Slack is the room under the limit on the sum.
 //
 // A coordinate at its lower bound, in a decision at the limit on the sum, can move neither way by itself. It then
-// rises at the expense of a donor: the coordinate that has the most to give.
+// rises at the expense of a donor: the coordinate that has the most to give. A region may limit the sum of the
+// coordinates, as when they share a budget.
 func extentOf(allowed *region.Region, x []float64, k int, delta, slack float64) extent {
 	e := extent{
 		up:    min(x[k]+delta, allowed.Upper[k], x[k]+slack),
@@ -83,6 +84,7 @@ func (j *Job) prepareShifted(w *Workspace, i, next int) int {
 		}
 	}
 	c.endShifted = next
+	// Rounding may leave the sum a few bits over its limit, which a user's simulator might refuse.
 	if j.cell.MustContainDecisions() {
 		for _, call := range w.shifted[c.firstShifted:c.endShifted] {
 			allowed.Contain(call.X)
@@ -102,12 +104,14 @@ func (w *Workspace) copyCall(i int, centre *part.Call) *part.Call {
 	call.Values = part.Grow(call.Values, len(centre.Values))
 	call.Outputs = part.Grow(call.Outputs, len(centre.Outputs))
 	call.Open(centre.Key, centre.First)
+	// The origin only says where to file what the simulations leave behind, such as their logs.
 	call.Origin = centre.Origin
 	return call
 }
 
 // endsOf returns the two calls whose difference gives coordinate k's slope.
 func endsOf(k int, centre *part.Call, shifted []part.Call) (one, other *part.Call) {
+	// Central differences have two calls for each coordinate, and forward ones only one.
 	isCentral := len(shifted) > len(centre.X)
 	if isCentral {
 		return &shifted[2*k], &shifted[2*k+1]
@@ -162,11 +166,14 @@ func (j *Job) mergeRises(c *chunk, centre *part.Call, shifted []part.Call) {
 		isBalanced := min(above, below) > max(above, below)/mostImbalance
 		rise := 0.0
 		if isBalanced && c.donor == noDonor {
+			// The 1 is the stride, so all the values are added.
 			middle := sum(centre.Values, 1)
 			height := (below*(sum(up.Values, 1)-middle) + above*(sum(down.Values, 1)-middle)) / (above + below)
 			delta := j.Request.Delta[k]
 			rise = height / n * (delta * delta / (above * below))
 		}
+		// The entry is a running mean over the shard, whose earlier chunks had c.before simulations. Sign turns an
+		// objective into a cost.
 		weight := n / (n + float64(c.before))
 		rises[k] += weight * (j.cell.Problem.Region.Sign*rise - rises[k])
 	}

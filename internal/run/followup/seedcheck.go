@@ -38,11 +38,14 @@ var (
 	fewSeeds = []int{0, 0, 1, 2}
 )
 
+// Describe gives the ID that a checkpoint holds while the check is under way, which must never change. The purpose
+// gives the check random numbers of its own.
 func (seedCheck) Describe() Description { return Description{ID: 5, Purpose: setup.ForSeedCheck} }
 
 // Simulations returns 0, since only one run of a cell makes the check.
 func (seedCheck) Simulations(*setup.Cell) int { return 0 }
 
+// Begin reports whether this run makes the check.
 func (seedCheck) Begin(s *Subject) bool {
 	const leastRunSimulations = 1000 // beside which the check's 64 are few
 	if s.Replication != 1 || !s.Cell.Problem.Model.UserWritten {
@@ -56,6 +59,8 @@ func (seedCheck) Begin(s *Subject) bool {
 // seed of its own: a fixed seed then gives them all one result, which is just what a model with no randomness gives.
 func looksForFixedSeed(model *part.Description) bool { return !model.FixedSeed && !model.Divisible }
 
+// Ask requests a row at the run's decision for each of the seeds. A simulation that fails makes the check void, and
+// does not fail the run.
 func (seedCheck) Ask(s *Subject) (part.Request, compute.Options) {
 	seeds := fewSeeds
 	if looksForFixedSeed(&s.Cell.Problem.Model) {
@@ -74,6 +79,7 @@ func (seedCheck) Ask(s *Subject) (part.Request, compute.Options) {
 	return request, compute.Options{ToleratesFailure: true}
 }
 
+// Tell compares the rows, and leaves any warning in the run's findings.
 func (seedCheck) Tell(s *Subject, job *compute.Job) {
 	reply := &job.Reply
 	if slices.ContainsFunc(reply.Data, math.IsNaN) { // a row has failed, so the check is void

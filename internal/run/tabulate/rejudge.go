@@ -12,7 +12,8 @@ import (
 // its row holds all that the simulator gave. The new formulas can then be applied to the row, with no new simulation.
 
 // CanRejudge reports whether every number that depends on the cell's formulas follows from a run's stored outputs.
-// Post-replications are not stored one by one, and a closed form is only of the model's own value.
+// Post-replications are not stored one by one, and a closed form is only of the model's own value. Post counts the
+// cell's post-replications, and the solution is a built-in model's closed form.
 func (l *Layout) CanRejudge() bool {
 	return l.cell.IsOneSimulation() && l.cell.Post == 0 && l.solution == nil
 }
@@ -26,6 +27,7 @@ func (l *Layout) Rejudge(final, trace []float64, series [][]float64) error {
 		return nil
 	}
 	call := l.storedCall(final, series)
+	// The call has only one simulation, whose index is 0.
 	objective := measure.Objective(problem, call, 0)
 	if err := measure.CheckObjective(problem, objective); err != nil {
 		return err
@@ -33,6 +35,8 @@ func (l *Layout) Rejudge(final, trace []float64, series [][]float64) error {
 	var measures []float64
 	measure.Each(problem, call, 0, func(v float64) { measures = append(measures, v) })
 
+	// Each field is one column. A kind of column whose name ends in # has one for each limit or side of the trade-off,
+	// and the index says which. The method tidy gives a number as the column holds it.
 	for at, f := range l.final {
 		switch f.kind.Name {
 		case "excess#":
@@ -59,6 +63,7 @@ func (l *Layout) storedCall(final []float64, series [][]float64) *part.Call {
 		switch f.kind.Name {
 		case measure.OwnValueColumn:
 			call.Values[0] = final[at]
+		// This kind has a column for each of the model's outputs.
 		case "OUTPUT":
 			call.Outputs[f.index] = final[at]
 		}

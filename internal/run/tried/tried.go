@@ -65,8 +65,8 @@ func mostNumbers(replication int) int {
 	return ofFirstRun / replication
 }
 
-// AreKept reports whether the runs of a cell list their points. Other methods either stay at one decision, or never
-// simulate enough at any one point for its mean to say something.
+// AreKept reports whether the runs of a cell list their points, as those of a scored search and of a calibration do.
+// Other methods either stay at one decision, or never simulate enough at any one point for its mean to say something.
 func AreKept(cell *setup.Cell) bool {
 	return cell.Method.Kind.ScoresItsDecision() || cell.Method.Kind.Calibrates()
 }
@@ -121,6 +121,7 @@ func coordinateNames(problem *part.Problem) (names []string) {
 	return append(names, CaseColumn)
 }
 
+// keyOf returns the bits of some coordinates, as a key of places. The next call overwrites them.
 func (l *List) keyOf(coordinates []float64) []byte {
 	l.key = l.key[:0]
 	for _, x := range coordinates {
@@ -146,7 +147,9 @@ func (l *List) Add(job *compute.Job) {
 		if place < 0 {
 			continue
 		}
+		// A row's entry Spent counts its simulations, with those for finite differences.
 		l.points.point(place)[len(coordinates)] += reply.Row(row)[part.Spent]
+		// The request has not asked for the measures, so the row adds only to the count.
 		if reply.Outputs == 0 {
 			continue
 		}
@@ -161,6 +164,7 @@ func (l *List) Add(job *compute.Job) {
 
 // appendCoordinates appends those of the point at which a row of a request is simulated.
 func (l *List) appendCoordinates(to []float64, request *part.Request, row int) []float64 {
+	// Only a calibration's request has cases.
 	if request.Cases != nil {
 		unknowns := len(l.points.Coordinates) - 1
 		to = append(to, request.Unknowns[row*unknowns:][:unknowns]...)

@@ -51,6 +51,7 @@ func (w *watch) quietTime() time.Duration { return time.Duration(w.quiet.Load())
 
 // Watch begins to store the files in the background, until ctx ends or [Saver.End] is called.
 func (s *Saver) Watch(ctx context.Context) {
+	// Every is the interval at which the study wants its restart files stored.
 	s.quiet.Store(int64(min(max(s.Every/4, shortestQuiet), longestQuiet)))
 	// Storing has a context of its own, so that a generation on its way to the store can outlast a stop.
 	looking, stopLooking := context.WithCancel(ctx)
@@ -84,6 +85,7 @@ func (w *watch) endWatch(finishStoring bool) {
 	w.stopLooking()
 	defer w.stopStoring()
 	if finishStoring {
+		// Even then, storing may take no longer than storeTime.
 		defer time.AfterFunc(storeTime, w.stopStoring).Stop()
 	} else {
 		w.stopStoring()
@@ -106,6 +108,7 @@ func (s *Saver) BeforeSignal() {
 // storeWhenWhole waits until the program has written new files and they are whole, and stores them.
 // It sets due to the time for the next generation.
 func (s *Saver) storeWhenWhole(looking, storing context.Context, due *time.Time) error {
+	// Spare is the saver's own folder, which the program does not see.
 	copyPath := filepath.Join(s.Spare, "restart.tar")
 	defer func() { _ = os.Remove(copyPath) }() // What is left goes with the workspace.
 	files, err := s.copyWhenWhole(looking, copyPath)
@@ -129,6 +132,8 @@ func (s *Saver) copyWhenWhole(ctx context.Context, copyPath string) (Files, erro
 	var inVain time.Duration   // for how long new files have been there, and could not be taken
 	for {
 		files := Find(s.Dir, s.Files)
+		// Files are worth storing if they differ from the stored generation, and have a match for each entry that it
+		// had one for.
 		isNew, writing := s.isNewAndComplete(files), ""
 		if isNew {
 			writing = files.openForWriting(s.Dir)
@@ -183,7 +188,8 @@ func (files Files) packInto(dir, archivePath string) error {
 	return cmp.Or(files.Pack(dir, buffered), buffered.Flush(), archive.Close())
 }
 
-// HasMatch reports whether one of the files, or a folder above one, matches an entry of a study's list of files.
+// HasMatch reports whether one of the files, or a folder above one, matches an entry of a study's list of files. It
+// serves to notice a restart file that is missing, and an entry of model.keep that matches nothing.
 func (files Files) HasMatch(entry string) bool {
 	entry = path.Clean(filepath.ToSlash(entry))
 	for name := range files {

@@ -9,7 +9,8 @@ import (
 	"strings"
 )
 
-// seesWriters tells that this system shows which files its processes have open.
+// seesWriters tells that this system shows which files its processes have open. Where it does, the watch may shorten
+// the time for which it waits for files to stay unchanged.
 const seesWriters = runtime.GOOS == "linux"
 
 // openForWriting returns one of the files that some process has open for writing, or "". Dir is their folder, and has
@@ -21,6 +22,7 @@ func (files Files) openForWriting(dir string) string {
 	for _, descriptor := range descriptors {
 		target, _ := os.Readlink(descriptor) // It may have been closed meanwhile.
 		name, isInside := strings.CutPrefix(target, dir+"/")
+		// Files is a map from each file's path within dir.
 		if !isInside || files[name] == nil {
 			continue
 		}

@@ -23,7 +23,8 @@ type Recorder struct {
 	firstOfTrial map[string]record.Simulation
 }
 
-// NoteTrial offers the recorder a single simulation that has succeeded in a trial.
+// NoteTrial offers the recorder a single simulation that has succeeded in a trial. Given has its arguments, and the
+// sample has its outputs' names and values. Only each launch's first with any outputs is kept.
 func (r *Recorder) NoteTrial(t probe.Target, given record.Simulation, s probe.Sample) {
 	id := t.Client.LaunchID()
 	if _, isKnown := r.firstOfTrial[id]; isKnown || len(s.Names) == 0 {
@@ -88,6 +89,8 @@ func (r *Recorder) Record(
 				continue
 			}
 			t := probe.TargetOf(c)
+			// This is a simulation at the cell's starting decision and a likely θ. Each that is kept has a seed of its
+			// own.
 			given := t.Typical(firstSeed + len(kept))
 			// A cell that the trial has not seen may be far slower, or never end.
 			limited, cancel := context.WithTimeout(ctx, 3*time.Second+4*simulationTime)

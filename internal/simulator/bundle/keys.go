@@ -37,6 +37,7 @@ func (t Trust) keys() (keys []ssh.PublicKey, _ error) {
 	if err != nil {
 		return nil, err
 	}
+	// Decode copes with a file that an editor on Windows has saved in another encoding.
 	for i, line := range strings.Split(string(text.Decode(content)), "\n") {
 		line = strings.TrimSpace(line)
 		if line == "" || strings.HasPrefix(line, "#") {
@@ -57,7 +58,8 @@ func (t Trust) keys() (keys []ssh.PublicKey, _ error) {
 
 func sameKey(a, b ssh.PublicKey) bool { return bytes.Equal(a.Marshal(), b.Marshal()) }
 
-// Accept returns nil if the key that signed a bundle is trusted.
+// Accept returns nil if the key that signed a bundle is trusted. A worker asks before it runs anything of the bundle's.
+// Any error is a refusal that says why.
 func (t Trust) Accept(b *Bundle) error {
 	keys, err := t.keys()
 	if err != nil {

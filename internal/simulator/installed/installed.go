@@ -39,7 +39,9 @@ func (f *Finder) releaseAt(name, location string) release {
 	return f.pythonRelease(name, location)
 }
 
-// FolderOf returns the folder that must be on the import path for a package to be found at its location.
+// FolderOf returns the folder that must be on the import path for a package to be found at its location. The package's
+// metadata is looked for there. The observer also learns from it whether the function has added that folder to the path
+// itself.
 func (f *Finder) FolderOf(name, location string) string {
 	if f.IsR { // in whose names a dot is like any letter
 		return filepath.Dir(location)
@@ -52,11 +54,12 @@ func (f *Finder) FolderOf(name, location string) string {
 }
 
 // Identify describes a package, given the full paths of the files that were imported from it.
-// It returns false for one that is part of the language.
+// It returns false for one that is part of the language. The result goes into a study's baseline.
 func (f *Finder) Identify(name, location string, imported []string) (record.Package, bool) {
 	r := f.releaseAt(name, location)
 	p := record.Package{Version: r.version}
 	if f.IsR {
+		// For R, the files that may hold the package's code and data take the place of the imported ones.
 		imported = rCode(name, location)
 	}
 	// A compiled file differs from one system to the next, and so may a large package's generated source.
@@ -129,7 +132,8 @@ func versionWords(version string) string {
 	return "version " + version
 }
 
-// Words describes the first few changes in one line, and counts the rest.
+// Words describes the first few changes in one line, and counts the rest. The gate quotes it when it turns a worker's
+// simulator away.
 func Words(changes []Change) string {
 	const most = 5
 	var words []string

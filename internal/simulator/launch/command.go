@@ -10,6 +10,8 @@ import (
 	"github.com/simsweep/simsweep/internal/simulator/paths"
 )
 
+// This file turns the command of a launch into the words that are run, and finds the executable that they name.
+
 // Words returns the launch's program and arguments, for a study file in the folder dir.
 // A user may write a whole command line as one text. So a single word that names no program is split at its spaces.
 func (l Launch) Words(dir string) ([]string, error) {
@@ -35,7 +37,8 @@ func isProgram(name, dir string) bool {
 // for on the PATH, and so is not one of the study's files.
 func IsBareName(program string) bool { return filepath.Base(program) == program }
 
-// FindProgram returns the path of an executable that a command names. A relative path starts from the folder dir.
+// FindProgram returns the path of an executable that a command names. A relative path starts from the folder dir. It is
+// called before anything is started, so that a missing program is reported by the name that the user wrote.
 func FindProgram(name, dir string) (string, error) {
 	file := name
 	if !IsBareName(name) {

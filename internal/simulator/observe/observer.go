@@ -65,7 +65,8 @@ func (o *Observer) Stop() {
 	}
 }
 
-// IsActive reports whether the observer has not been stopped. A nil observer is not active.
+// IsActive reports whether the observer has not been stopped. A nil observer is not active. A program asks before it
+// does any observing, since it makes most of its simulations with no observer.
 func (o *Observer) IsActive() bool { return o != nil && !o.isStopped }
 
 // LogSettings returns the settings for a runner that is about to load a function in a workspace.
@@ -84,6 +85,8 @@ func (o *Observer) LogSettings(
 	o.languages[function] = language
 	o.roots[w.Path] = w.Root()
 	packages := slices.Sorted(maps.Keys(o.stored[function]))
+	// The runner is to log where it finds each of the stored study's packages. With IsObserved it also logs all that
+	// the function imports, reads and writes.
 	return &runner.LogSettings{Path: o.logPath(function), Packages: packages, IsObserved: true}, nil
 }
 
@@ -93,7 +96,7 @@ func (o *Observer) logPath(function string) string {
 	return filepath.Join(o.logFolder.Path, fmt.Sprintf("%x", sha256.Sum256([]byte(function))))
 }
 
-// logs returns the log of each function so far.
+// logs returns the log of each function so far. The methods that report the files and the packages work from them.
 func (o *Observer) logs() map[string]runner.Log {
 	logs := map[string]runner.Log{}
 	for function := range o.languages {
@@ -102,7 +105,8 @@ func (o *Observer) logs() map[string]runner.Log {
 	return logs
 }
 
-// NoteTraces takes in what has been read and written in a workspace.
+// NoteTraces takes in what has been read and written in a workspace. A program calls it whenever it checks a workspace
+// after simulating. A likely read never overrides a sure one.
 func (o *Observer) NoteTraces(traces workspace.Traces) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
@@ -131,7 +135,8 @@ func (o *Observer) HasRead(path string) bool {
 }
 
 // usersPath returns the user's path that a path in a log stands for, and whether the logged one leads into a workspace.
-// The user's path is empty for a file of our own in a workspace, such as a runner's script.
+// The user's path is empty for a file of our own in a workspace, such as a runner's script. A runner logs the paths of
+// the copies, but a study must record the user's own files.
 func (o *Observer) usersPath(logged string) (path string, isCopy bool) {
 	for folder, root := range o.roots {
 		if workspace.Contains(folder, logged) {

@@ -33,7 +33,8 @@ const Value = "value"
 
 var pathStep = regexp.MustCompile("[" + stepMarks + "][^" + stepMarks + "]*")
 
-// columnOf returns the name of a path's column in the results.
+// columnOf returns the name of a path's column in the results. The code that stores a simulation's fields finds each
+// one's output by it.
 func columnOf(path string) string {
 	// An item's column is that of its list and then its position, whatever characters the list's own name ends in.
 	if last := strings.LastIndexAny(path, stepMarks); last >= 0 && strings.HasPrefix(path[last:], ByPosition) {

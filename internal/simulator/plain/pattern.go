@@ -19,6 +19,8 @@ import (
 	"github.com/simsweep/simsweep/internal/simulator/output"
 )
 
+// This file reads the outputs of a plain program from its log or its files, by the regular expressions of model.read.
+
 // A Pattern finds one output in what a program has printed or written. It is an entry of model.read.
 type Pattern struct {
 	Output string
@@ -45,6 +47,7 @@ var PatternKeys = []key.Key{
 
 // ReadPattern reads an entry of model.read.
 func ReadPattern(s key.Settings) (Pattern, error) {
+	// The entry's own key is the name of the output.
 	p := Pattern{Output: s.Name, File: s.Text("file"), All: s.Bool("all")}
 	place, expression := "model.read."+s.Name, s.Text("match")
 	if p.File != "" && !filepath.IsLocal(p.File) {
@@ -69,7 +72,8 @@ func ReadPattern(s key.Settings) (Pattern, error) {
 	return p, nil
 }
 
-// A spool holds what a program prints in a file, since that may add up to much over the hours.
+// A spool holds what a program prints in a file, since that may add up to much over the hours. [Simulation.Run] makes
+// one only if some pattern searches standard output.
 type spool struct {
 	*bufio.Writer
 	file *os.File
@@ -163,6 +167,7 @@ func (p Pattern) valueOf(findings []finding) (string, error) {
 		}
 	}
 	if p.All {
+		// The mark tells the reader of the fields that this value is a series.
 		return output.ListMark + strings.Join(numbers, ","), nil
 	}
 	return numbers[0], nil
@@ -171,7 +176,8 @@ func (p Pattern) valueOf(findings []finding) (string, error) {
 // bareExponent matches how Fortran writes a number whose exponent has three digits, and leaves no room for a letter.
 var bareExponent = regexp.MustCompile(`^([+-]?[0-9]*\.[0-9]+)([+-][0-9]{3})$`)
 
-// numberIn returns a word as [lenient.Normalize] does, except that an empty one is no number.
+// numberIn returns a word as [lenient.Normalize] does, which is as a number in its usual form or else as NotANumber.
+// But an empty word is no number, and Fortran's missing letter is put back first.
 func numberIn(word string) string {
 	word = strings.TrimSpace(word)
 	if word == "" {

@@ -63,6 +63,7 @@ func (s Simulation) Run(ctx context.Context, w *workspace.Workspace, out output.
 	if err != nil {
 		return err
 	}
+	// If a pattern searches what the program prints, all of that is kept in a file. Otherwise the last line is enough.
 	var printed *spool
 	if slices.ContainsFunc(s.Patterns, func(p Pattern) bool { return p.File == "" }) {
 		if printed, err = newSpool(filepath.Join(w.Path, "printed")); err != nil {
@@ -103,6 +104,8 @@ func (s Simulation) prepare(ctx context.Context, w *workspace.Workspace) (proces
 	if err != nil {
 		return process.Setup{}, err
 	}
+	// A value that could change the meaning of a script is passed in a variable of the environment. The protector
+	// collects those.
 	var texts protector
 	if err := s.layOutDeck(ctx, w, values, &texts); err != nil {
 		return process.Setup{}, err
@@ -160,6 +163,7 @@ func (s Simulation) prepareValues(folder string) (map[string]json.RawMessage, er
 		}
 		file := input.Name + ".draws"
 		values[input.Name] = []byte(file)
+		// The input's position and the seed choose its stream of random numbers.
 		draws := argument.Draws(input, i, call.Theta, seed, s.Draws)
 		if err := os.WriteFile(filepath.Join(folder, file), draws, 0o666); err != nil {
 			return nil, fault.OfMachine(err)

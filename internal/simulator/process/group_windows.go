@@ -15,7 +15,8 @@ type group struct {
 // guardGroup sees to it that a simulator, and all that it starts, ends when we do. It puts the simulator in a job
 // object, whose processes Windows kills when our handle of it closes.
 //
-// Errors are ignored, because a simulator that cannot be guarded can still simulate.
+// Errors are ignored, because a simulator that cannot be guarded can still simulate. The unused argument is the
+// workspace's path, which only the guard on Unix removes.
 func guardGroup(p *os.Process, _ string) group {
 	job, err := windows.CreateJobObject(nil, nil)
 	if err != nil {
@@ -37,6 +38,7 @@ func (g group) end() {
 }
 
 // hasMembers reports whether any process of the group is worth waiting for. None is, since none has been asked to end.
+// On Unix, a stop waits on this for a simulator's children to end.
 func (group) hasMembers() bool { return false }
 
 // terminate kills the process, since Windows has no signal that asks a process to end.

@@ -51,6 +51,7 @@ func (j *job) simulateApart(ctx context.Context, t task.Task) outcome {
 	}
 	defer s.Retire()
 	a.watch(ctx)
+	// The empty manner asks for nothing special, since a new process is a clean start already.
 	result := j.askProcess(ctx, s, []task.Task{t}, manner{})
 	s.process.Retire() // A file that the function has left open is written out only now.
 	if err := a.end(ctx, s, result.err); err != nil {
@@ -68,6 +69,7 @@ func (j *job) checkNoRestartAtHome() error {
 	}
 	const problem = "the study's folder has %s, which model.restart.files names, so every simulation would go on " +
 		"from it; remove it"
+	// After the trial, the file may lie only on this worker, so the mistake fails no run and leaves the work to others.
 	return &fault.Mistake{Err: fmt.Errorf(problem, text.Printable(left[0])), OfMachine: !j.isTrial()}
 }
 
@@ -76,14 +78,17 @@ func (a *attendant) starter(ctx context.Context) process.Starter {
 	return func(setup process.Setup) (_ *process.Process, err error) {
 		j, c := a.job, a.job.client
 		a.dir = setup.Dir
+		// A function's folder is a copy of the user's, whose own files must not be kept as if it had written them.
 		if j.kind().IsFunction() {
 			a.before = artifact.Find(a.dir, c.Keep)
 		}
+		// A trial or a replay stores nothing, and so gets no saver. Spare is the saver's own scratch folder.
 		if c.Restart.Files != nil && j.storesArtifacts() {
 			a.saver = &artifact.Saver{
 				Restart: c.Restart, Store: c.Artifacts, ID: j.identify(a.task),
 				Dir: a.dir, Spare: filepath.Join(setup.Workspace.Path, "restart"), Tell: j.program.host.Tell,
 			}
+			// This fetches what an earlier attempt has stored. With fallsBack it passes over the latest generation.
 			if err := a.saver.Restore(ctx, j.fallsBack); err != nil {
 				return nil, fault.OfMachine(fmt.Errorf("a simulation's restart files could not be fetched: %w", err))
 			}
@@ -123,9 +128,11 @@ func (a *attendant) dismissSaver(ctx context.Context) {
 // and returns the error with which the attempt ends.
 func (a *attendant) end(ctx context.Context, s *session, failure error) error {
 	j := a.job
+	// The process was never started, so it has left nothing.
 	if a.process == nil {
 		return failure
 	}
+	// What the process printed is wanted for the log of a simulation that has failed, or that keeps files.
 	if failure != nil || j.client.Keep != nil {
 		j.noteLog(a.process)
 	}
@@ -152,6 +159,8 @@ func (a *attendant) end(ctx context.Context, s *session, failure error) error {
 	}
 	// If the program has failed straight from its latest restart files, the next attempt gets those before them.
 	j.fallsBack = failure != nil && a.saver.IsSuspect()
+	// The job takes the saver, because only it knows whether a failed simulation is tried again. One that has succeeded
+	// needs its restart files no more. One that failed on suspect files deserves a retry.
 	j.saver = a.saver
 	if failure == nil {
 		a.saver.MarkSpent()
@@ -183,6 +192,7 @@ func (a *attendant) wasStopped(ctx context.Context, failure error) bool {
 func (a *attendant) endStopped(ctx context.Context) error {
 	if a.saver != nil {
 		var stop artifact.Stop
+		// How the process took the signal helps the saver to judge whether the files that it left are whole.
 		stop.InTime, stop.Succeeded = a.process.Ending()
 		if err := a.saver.End(ctx, &stop); err != nil {
 			a.job.program.host.Tell("warning: a simulation's last restart files could not be stored: " + err.Error())
@@ -217,6 +227,7 @@ func (a *attendant) storeKept(ctx context.Context, failure error) error {
 	if !j.storesArtifacts() {
 		return nil
 	}
+	// Persist waits out an outage of the store, since to give up would lose a simulation that may have taken hours.
 	err := artifact.Persist(ctx, func() error {
 		return c.Artifacts.SaveKept(ctx, j.identify(a.task), func(to io.Writer) error { return files.Pack(a.dir, to) })
 	})

@@ -20,7 +20,8 @@ import (
 // This file finds those among the program's own files.
 
 // CheckTemplates returns an error if one of the client's templates cannot be read from dir, the study file's folder,
-// or cannot be filled with the cell's values. Known has those that have been read, and gains any others.
+// or cannot be filled with the cell's values. Known has those that have been read, and gains any others. A submission
+// calls it, so that such a mistake shows before the study is stored.
 func (c *Client) CheckTemplates(dir string, known map[string]*plain.Template, cell plain.Cell) (err error) {
 	for _, file := range c.Templates {
 		if known[file] == nil {
@@ -38,6 +39,7 @@ func (c *Client) CheckTemplates(dir string, known map[string]*plain.Template, ce
 func readTemplate(dir, file string) (*plain.Template, error) {
 	content, err := os.ReadFile(paths.Within(dir, file))
 	if err != nil {
+		// Another machine may have the file, so this fails no run.
 		return nil, fault.OfMachine(fmt.Errorf("%s cannot be read: %w", file, errors.Unwrap(err)))
 	}
 	return plain.ParseTemplate(file, content)
@@ -91,6 +93,7 @@ func (p *Program) deckFiles(c *Client) []string {
 	if c.Templates == nil {
 		return nil
 	}
+	// These are the digests of the study's files, by path. A key that ends in a slash is a folder or a withheld file.
 	files := c.files
 	if files == nil && c.Artifacts == nil { // As under replay, the files are taken as they are now.
 		files = map[string]string{}
@@ -99,7 +102,8 @@ func (p *Program) deckFiles(c *Client) []string {
 	}
 	return slices.DeleteFunc(slices.Sorted(maps.Keys(files)), func(file string) bool {
 		isFile := !strings.HasSuffix(file, "/")
-		// A file that is named by its full path is read from there.
+		// A file that is named by its full path is read from there. FitsFolder tells whether a file can have the same
+		// path from the simulation's folder as from the study's.
 		belongs := isFile && plain.FitsFolder(file) && fileset.IsListed(c.Listed, file)
 		return !belongs || slices.Contains(c.Templates, filepath.ToSlash(file))
 	})

@@ -24,7 +24,8 @@ import (
 // The trial chooses the number of draws by that test, but tries only a few cells at their starting decision. So a few
 // of the study's own simulations are done again with a longer file. If that changes one, its whole cell fails.
 
-// ReadsDraws reports whether the simulator is a plain program that is given a file of draws.
+// ReadsDraws reports whether the simulator is a plain program that is given a file of draws. The trial asks too, since
+// only such a program can run out of draws.
 func (p *Program) ReadsDraws(c *Client) bool {
 	if p.launch.Kind != launch.Plain {
 		return false
@@ -36,10 +37,13 @@ func (p *Program) ReadsDraws(c *Client) bool {
 // runPlainWithEnoughDraws runs a plain program for one simulation, and at times checks that its draws were enough.
 func (j *job) runPlainWithEnoughDraws(ctx context.Context, s *session, t task.Task) error {
 	c, w := j.client, s.workspace
+	// An earlier check has shown that this cell runs out, so none of its simulations can be trusted.
 	if c.lacksDraws.Load() {
 		return ranOutOfDraws(c)
 	}
 	began := time.Now()
+	// The attendant starts the process, and stores its restart files, kept files and log. Only a trial sets
+	// options.Draws.
 	a := j.newAttendant(t)
 	failure := j.runPlain(ctx, w, t, cmp.Or(j.options.Draws, c.Draws), a.starter(ctx))
 	if err := a.end(ctx, s, failure); err != nil {
@@ -63,7 +67,8 @@ func (j *job) runPlainWithEnoughDraws(ctx context.Context, s *session, t task.Ta
 // isDrawsCheckDue counts a simulation that took so long, and reports whether its draws should be checked.
 func (j *job) isDrawsCheckDue(took time.Duration) bool {
 	c := j.client
-	// A trial makes its own checks. A number that the user has stated may be meant to be read to its end.
+	// A trial makes its own checks. A number that the user has stated may be meant to be read to its end. A study that
+	// is unguarded began before these checks. A simulator that never repeats itself would always differ.
 	isExempt := j.isTrial() || c.StatesDraws || c.trial.Unguarded || c.trial.NeverRepeats
 	if isExempt || !j.program.ReadsDraws(c) {
 		return false
@@ -97,6 +102,7 @@ func (j *job) runPlain(
 	ctx context.Context, w *workspace.Workspace, t task.Task, draws int, start process.Starter,
 ) error {
 	p, c := j.program, j.client
+	// The deck is the templates and other files that the program's folder holds when it starts.
 	deck, err := p.deckOf(c)
 	if err != nil {
 		return err

@@ -34,6 +34,7 @@ func (j *job) identify(t task.Task) record.SimulationID {
 	// The origin says which of its run's simulations the call begins with.
 	origin := t.Call.Origin
 	origin.Simulation += t.First
+	// Simulations at different decisions may share an origin, so their arguments, θ and seed go into the name too.
 	arguments := fmt.Appendf(j.client.Arguments.AppendVarying(nil, t.Call), "%v %d", t.Call.Theta, t.Seed())
 	return j.client.Artifacts.Identify(origin, arguments)
 }
@@ -54,6 +55,7 @@ func (j *job) storeLog(ctx context.Context, t task.Task, failure error) error {
 	if failure != nil {
 		log.Error = secret.Mask(failure.Error())
 	}
+	// Persist waits out an outage of the store.
 	err := artifact.Persist(ctx, func() error { return j.client.Artifacts.SaveLog(ctx, j.identify(t), log) })
 	if err != nil {
 		return fault.OfMachine(fmt.Errorf("a simulation's log could not be stored: %w", err))
@@ -68,6 +70,7 @@ func (j *job) storeFailure(ctx context.Context, t task.Task, failure error) erro
 	if !j.storesArtifacts() || errors.Is(failure, part.ErrUnavailable) || errors.Is(ctx.Err(), context.Canceled) {
 		return failure
 	}
+	// The run's time limit has passed, so the log gets a short time of its own.
 	if ctx.Err() != nil {
 		const patience = 2 * time.Second
 		late, cancel := context.WithTimeout(context.WithoutCancel(ctx), patience)
@@ -78,6 +81,8 @@ func (j *job) storeFailure(ctx context.Context, t task.Task, failure error) erro
 	if err := j.storeLog(ctx, t, failure); err != nil {
 		return err
 	}
+	// The run goes on without this simulation's outputs, and may show no trace of the failure. The mark makes sure that
+	// the cell is computed anew after a fix.
 	if j.countsAsMissing(failure) {
 		if err := artifact.Persist(ctx, func() error { return j.client.Artifacts.MarkBlank(ctx) }); err != nil {
 			return fault.OfMachine(fmt.Errorf("a simulation's failure could not be stored: %w", err))

@@ -48,6 +48,8 @@ type Program struct {
 	workspaces workspace.Maker
 	digests    fileset.DigestCache
 	retries    retry.Policy
+	// A behaviour is what this process has learnt about one version of the simulator. The verdicts are the answers of
+	// the gates, which compare the simulator with a stored study's baseline.
 	behaviours sync.Map // from a client's version to its *behaviour
 	templates  sync.Map // from a template's path and digest to its *plain.Template
 	verdicts   verdicts
@@ -63,6 +65,7 @@ func (h *Host) NewProgram(l launch.Launch, dir string, source Source) (*Program,
 		return nil, err
 	}
 	executable, err := launch.FindProgram(words[0], p.dir)
+	// The requirements may install the program, and their environment has not been built yet.
 	if err != nil && mayComeWithEnvironment(l, words[0]) {
 		executable, err = words[0], nil
 	}
@@ -72,6 +75,7 @@ func (h *Host) NewProgram(l launch.Launch, dir string, source Source) (*Program,
 	if launch.IsBareName(words[0]) {
 		p.bareName = words[0]
 	}
+	// This is a lock, so that only one slot at a time builds the environment.
 	p.builds.turn = make(chan struct{}, 1)
 	p.command = slices.Concat([]string{executable}, words[1:])
 	p.isUsersExecutable = p.belongsToUser(words[0], executable)
@@ -84,7 +88,8 @@ func (h *Host) NewProgram(l launch.Launch, dir string, source Source) (*Program,
 	return p, nil
 }
 
-// Unpack returns a program that runs from a temporary folder, into which write puts the simulator's files.
+// Unpack returns a program that runs from a temporary folder, into which write puts the simulator's files. A worker
+// uses it for a simulator that was sent with a signed study.
 func (h *Host) Unpack(l launch.Launch, write func(dir string) error) (_ *Program, err error) {
 	folder, err := workspace.NewTemporary()
 	if err != nil {
@@ -113,9 +118,12 @@ func (h *Host) Unpack(l launch.Launch, write func(dir string) error) (_ *Program
 // Twin returns a program that runs the same launch on a host of its own, with one slot. It serves a caller that holds
 // one of this program's slots, perhaps the only one, and has to make further simulations. The caller must close it.
 func (p *Program) Twin(ctx context.Context) (*Program, error) {
+	// That caller is the gate, when it repeats a baseline. The twin's stock, of memory, GPUs and other counts, is what
+	// the session that waits at the gate was holding.
 	apart := &Host{slots: 1, stock: p.host.stockForTwin(ctx), stop: p.host.stop}
 	twin, err := apart.NewProgram(p.launch, p.dir, p.source)
 	if err == nil {
+		// The twin must run with the same versions of the required packages.
 		twin.RequireVersions(p.builds.requiredVersions())
 	}
 	return twin, err
@@ -186,5 +194,6 @@ func (p *Program) commandIn(w *workspace.Workspace) []string {
 	if p.isUsersExecutable {
 		command[0] = w.CopyOf(command[0])
 	}
+	// If the launch has requirements, the command runs in the environment that was built for them.
 	return p.inEnvironment(command)
 }

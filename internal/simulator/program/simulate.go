@@ -31,8 +31,9 @@ type Options struct {
 
 // A job is one use of [Program.Simulate]. One goroutine works on it.
 type job struct {
-	program   *Program
-	client    *Client
+	program *Program
+	client  *Client
+	// The behaviour is what this process has learnt about the simulator, such as that it needs clean starts.
 	behaviour *behaviour
 	options   Options
 	// out receives the outputs of the attempt that is under way.
@@ -53,6 +54,7 @@ func (p *Program) Simulate(ctx context.Context, c *Client, calls []part.Call, op
 		program: p, client: c, behaviour: p.behaviourFor(c), options: options,
 		out: output.Writer{Table: c.Outputs},
 	}
+	// The processes that simulate under this context note their peak memory in the client.
 	ctx = process.WithPeak(ctx, &c.Memory)
 	began := time.Now()
 	// The time is at least 1, because 0 means that no call has been timed.
@@ -76,6 +78,7 @@ func (j *job) run(ctx context.Context, tasks []task.Task, calls int) (int, error
 	for len(tasks) > 0 {
 		began := time.Now()
 		done, err := j.attempt(ctx, tasks, tries.WantsNewSession())
+		// A signal to stop may have reached the simulator too, so nothing of this attempt counts.
 		if policy.Stop.Interrupted(ctx, began) {
 			done, err = 0, retry.ErrInterrupted
 		}
@@ -89,6 +92,7 @@ func (j *job) run(ctx context.Context, tasks []task.Task, calls int) (int, error
 		}
 
 		failed := tasks[0]
+		// Prepare returns nil, after any pause, if the task is to be tried again.
 		err = policy.Prepare(ctx, &tries, err)
 		// A failure that is stored must not be the work of a shutdown. A trial stores none, and nor does a fault of
 		// this machine.
@@ -104,6 +108,7 @@ func (j *job) run(ctx context.Context, tasks []task.Task, calls int) (int, error
 			return failed.Index, ctx.Err()
 		case err == nil: // The task is tried again.
 		case j.countsAsMissing(err):
+			// The task's outputs all become missing. It is not tried again, so its restart files can go.
 			failed.Blank()
 			clear(failed.Call.Gradients)
 			if j.saver != nil {
@@ -129,6 +134,7 @@ func (j *job) countsAsMissing(err error) bool {
 // attempt does the first few tasks in one session. It returns how many succeeded, and any error of the next one.
 // It may return 0 without an error, if it has found that the tasks must be done in another way.
 func (j *job) attempt(ctx context.Context, tasks []task.Task, inNewSession bool) (done int, _ error) {
+	// Once the cell has shown a frozen seed, each of its simulations fails.
 	if err := j.client.Seeds.Err(); err != nil {
 		return 0, err
 	}
@@ -142,6 +148,7 @@ func (j *job) attempt(ctx context.Context, tasks []task.Task, inNewSession bool)
 			}
 		}()
 	}
+	// No more callers may simulate at once than there are slots.
 	if err := j.program.takeTurn(ctx); err != nil {
 		return 0, err
 	}
@@ -150,6 +157,7 @@ func (j *job) attempt(ctx context.Context, tasks []task.Task, inNewSession bool)
 	var result outcome
 	j.log = ""
 	switch {
+	// A function whose files are kept or restarted from needs a process and a folder for each simulation.
 	case j.kind().IsFunction() && j.client.leavesFiles():
 		result = j.simulateApart(ctx, tasks[0])
 	case j.program.StartsClean(j.client):
@@ -157,6 +165,7 @@ func (j *job) attempt(ctx context.Context, tasks []task.Task, inNewSession bool)
 	default:
 		result = j.simulateWarm(ctx, tasks, inNewSession)
 	}
+	// The marks of the generators go to the watch for a frozen seed.
 	if err := j.client.Seeds.Add(result.Marks); err != nil {
 		return 0, err
 	}

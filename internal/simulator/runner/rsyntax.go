@@ -9,6 +9,8 @@ import (
 	"unicode"
 )
 
+// Base R cannot read JSON, and the R runner must work without any package. So this file writes a batch as R code.
+
 // translateToR translates a batch from valid JSON into an R expression, which the runner evaluates.
 //
 // An array whose items are single values of one type becomes a vector, c(…). Any other array becomes a list(…),
@@ -16,6 +18,7 @@ import (
 func translateToR(batch []byte) []byte {
 	decoder := json.NewDecoder(bytes.NewReader(batch))
 	decoder.UseNumber()
+	// The batch as a whole is not within the parameters, and its type does not matter.
 	expression, _ := appendRValue(nil, decoder, false)
 	return expression
 }

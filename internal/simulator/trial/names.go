@@ -31,8 +31,10 @@ type supply struct {
 	cell *study.Cell
 }
 
-// Add notes the names that a cell gives to its simulator, and those that its formulas take.
+// Add notes the names that a cell gives to its simulator, and those that its formulas take. A submission calls it with
+// every cell, and then calls [Names.Check].
 func (n *Names) Add(c *study.Cell) {
+	// Only a user's simulator takes arguments by name.
 	if !probe.IsExternal(c) {
 		return
 	}
@@ -100,6 +102,7 @@ func signatureOrAny(ctx context.Context, t probe.Target) argument.Signature {
 func adviceOnUnused(name string, signature argument.Signature, supplied []string) string {
 	var taken, leftToDefault []string
 	for _, parameter := range signature {
+		// In a signature, "=" follows a name that has a default.
 		parameter = strings.TrimSuffix(parameter, "=")
 		taken = append(taken, parameter)
 		if !slices.Contains(supplied, parameter) {

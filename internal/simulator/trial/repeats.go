@@ -45,11 +45,13 @@ func (d *difference) position() float64 {
 // checkRepeats reports whether the simulator repeats itself on one seed, and leaves clean starts on if it needs those.
 // First is what the trial's first success gave.
 func (e *examination) checkRepeats(ctx context.Context, first probe.Sample) (repeats bool, err error) {
+	// The home cell is the one in which the first simulation succeeded. This repeats that one simulation on its seed.
 	second, err := e.call(ctx, e.home, e.seed, 1)
 	if err != nil {
 		return false, err
 	}
 	e.found.Seconds = second.Took.Seconds() // The first simulation may have included imports and compilation.
+	// A single 0 or 1 would often agree by chance, so the later calls of a quick simulator have more simulations.
 	e.count = quickCount(second.Took)
 	e.samples[e.home] = second
 	differs := differenceOf(first, second)
@@ -75,6 +77,7 @@ func (e *examination) checkRepeats(ctx context.Context, first probe.Sample) (rep
 			differs = stillDiffers
 		default:
 			differs = nil
+			// Clean starts have cured it. If no runner saw the state, it lies where none looks.
 			e.hidesState = differsAtOnce && !runnerSawState
 		}
 	}
@@ -105,6 +108,7 @@ func (e *examination) repeatAfterOthers(ctx context.Context) (*difference, error
 
 	// The order cannot matter where each simulation has a clean start anyway.
 	mayOrderMatter := e.kind() != launch.Plain && !e.startsClean()
+	// The home cell stays in the same process, where it meets whatever the others have left.
 	if differs, err := e.repeat(ctx, e.home, false); differs != nil || err != nil || !mayOrderMatter {
 		return differs, err
 	}
@@ -178,7 +182,8 @@ func (e *examination) repeatFromCleanStarts(ctx context.Context, warm *differenc
 	p, c := e.home.Program, e.home.Client
 	if e.kind().IsFunction() {
 		// Each simulation is now much slower, so a call has only a few. But it must have as many as it took for the
-		// warm ones to differ, or their agreement would prove nothing.
+		// warm ones to differ, or their agreement would prove nothing. The few are enough for the watch on a frozen
+		// seed: Watched seeds are compared, and FrozenAfter of them must agree.
 		few := seeds.Watched
 		if p.CannotFork(c) { // Each simulation then even has to load the function.
 			few = seeds.FrozenAfter
@@ -186,6 +191,7 @@ func (e *examination) repeatFromCleanStarts(ctx context.Context, warm *differenc
 		untilDifference := 1 + int(warm.position()*float64(e.count))
 		e.count = min(e.count, max(few, untilDifference))
 	}
+	// The trial gets more time, since clean starts are slow.
 	e.timeLimit *= 2
 
 	first, err := e.call(ctx, e.home, e.seed, e.count)

@@ -50,6 +50,7 @@ func IsFile(entry string) bool {
 // The error is worded to follow the place that has the text.
 func Check(given string) error {
 	given = hashes.ReplaceAllString(given, "")
+	// The text may hold an index's password, which the error must not repeat.
 	shown := text.Clip(secret.Mask(given), 80)
 	parts := requirement.FindStringSubmatch(given)
 	switch {
@@ -63,8 +64,9 @@ func Check(given string) error {
 	return nil
 }
 
-// Read returns the requirements that the entries of model.requirements stand for, sorted and each once.
-// The paths of files start from dir. The error is worded to follow the name of the key.
+// Read returns the requirements that the entries of model.requirements stand for, sorted and each once. The installer
+// is given these, and never the files. The paths of files start from dir. The error is worded to follow the name of the
+// key.
 func Read(entries []string, dir string) (requirements []string, _ error) {
 	for _, entry := range entries {
 		if !IsFile(entry) {
@@ -102,6 +104,7 @@ func parseFile(content string) (requirements, included []string, _ error) {
 	const byteOrderMark = "\ufeff"
 	lines := strings.Split(strings.TrimPrefix(content, byteOrderMark), "\n")
 	begun := "" // the earlier lines of a requirement that goes on, because they end in a backslash
+	// The added empty line ends a requirement whose last line has a backslash.
 	for i, line := range append(lines, "") {
 		line, goesOn := strings.CutSuffix(strings.TrimSpace(comment.ReplaceAllString(line, "")), `\`)
 		if goesOn {

@@ -13,5 +13,6 @@ func clone(source *os.File, to string) bool {
 	return unix.Fclonefileat(int(source.Fd()), unix.AT_FDCWD, to, unix.CLONE_NOOWNERCOPY) == nil
 }
 
-// nextData takes all the rest of a file for data.
+// nextData returns the next stretch of a file that has to be copied. On Linux it skips the holes of a sparse file. Here
+// it takes all the rest of the file for data.
 func nextData(_ *os.File, offset, size int64) (start, end int64) { return offset, size }

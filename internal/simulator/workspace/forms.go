@@ -7,6 +7,9 @@ import (
 	"slices"
 )
 
+// A layout is the plan of a workspace, with an entry for each of the user's files and folders. An overlay is a mount
+// that shows a folder's files without copying them, and keeps any writes apart.
+
 // This file is the last step in planning a layout. It gives each file of interest its form: a copy, a place under an
 // overlay, or a placeholder. Copying delays a slot's start, and a placeholder that is used costs a restart. So files
 // are copied in the order of their interest, until an allowance is spent.
@@ -47,6 +50,10 @@ const (
 // needOf says how likely the simulator is to need a file. Where uses are not watched it errs toward copying, since a
 // missing file might there give a wrong result without any sign.
 func (l *layout) needOf(e *entry) need {
+	// From the highest down, a file's interest says that it is the study's code (source), is one of the study's files
+	// (listed), is in a folder that a simulation has tried to use (nearUse), lies in the study's folder (atHome), or is
+	// mentioned in the simulator's source. The layout's words are those of the simulator's files and arguments. It is
+	// watched if every use of a placeholder will be noticed.
 	isNamed := e.interest >= mentioned && l.words[filepath.Base(e.seenAs)]
 	switch {
 	case e.interest >= listed, e.parent.wasListed, !l.isWatched && isNamed:
@@ -132,6 +139,7 @@ func (l *layout) placeOverlays(overlaid map[*entry]bool) {
 		switch {
 		case overlaid[e.parent]:
 			overlaid[e] = true
+			// A withheld file is private, and must stay out of the simulator's reach.
 			if e.kind.IsRegular() && e.form == asPlaceholder && !e.isWithheld && (e.info != nil || l.inspect(e)) {
 				covered = append(covered, e)
 			}

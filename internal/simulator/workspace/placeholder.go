@@ -20,7 +20,8 @@ import (
 // Without access times, a use shows only in the simulator's error. There a file's placeholder is an empty folder,
 // and a folder's is an empty file, so that each exists but fails when it is opened.
 
-// unread is the access time of a copy or a placeholder, until something reads or follows it.
+// unread is the access time of a copy or a placeholder, until something reads or follows it. It is simply a date long
+// ago, which no real access could have.
 var unread = time.Unix(1e6, 0)
 
 func (w *Workspace) tripwire() string { return filepath.Join(w.Path, "not-copied") }
@@ -53,7 +54,8 @@ func wasVisited(link string) bool {
 // isTripped reports whether the simulator has followed any placeholder, on a system that notes that.
 func (w *Workspace) isTripped() bool { return w.layout.isWatched && wasVisited(w.tripwire()) }
 
-// makePlaceholder makes a link to the tripwire, or without one an empty thing of the wrong kind.
+// makePlaceholder makes a link to the tripwire, or without one an empty thing of the wrong kind. CopyOf gives the place
+// in the workspace of one of the user's paths.
 func (w *Workspace) makePlaceholder(e *entry) error {
 	switch path := w.CopyOf(e.path); {
 	case w.layout.isWatched:
@@ -66,7 +68,8 @@ func (w *Workspace) makePlaceholder(e *entry) error {
 }
 
 // usedPlaceholders returns the user's paths of the placeholders that the simulator has tried to use in vain.
-// Failure is the error of its latest simulation, or nil.
+// Failure is the error of its latest simulation, or nil. The check of a workspace calls it, so that the next workspace
+// can have those files and the simulation be done again.
 func (w *Workspace) usedPlaceholders(isTripped bool, failure error) (paths []string) {
 	var wasUsed func(path string) bool
 	switch {

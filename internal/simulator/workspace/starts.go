@@ -45,16 +45,21 @@ const (
 // openStarts makes real the folders in which a walk may start. Around are the folders above the study's, and walks
 // tells that the simulator's texts call such a tool. A program may call one without our seeing it, so it gets a few.
 func (l *layout) openStarts(r Request, around []*entry, walks bool) {
+	// Placeholders are links only in a watched layout, so no other misleads a walk. A layout with within set lists no
+	// folders outside that one.
 	if !l.isWatched || l.within != "" || !walks && len(r.Programs) == 0 {
 		return
 	}
 	// A walk is likely to start in a folder within the study's, or in one nearby whose name the simulator may compute.
 	var likely, others []*entry
 	for _, e := range l.entries {
+		// An entry misleads if it is a placeholder that a walk must not pass over. The kernel's folders and installed
+		// environments do not. An interest of atHome or more takes in all that lies in the study's folder.
 		if e.kind.IsDir() && e.parent != nil && e.parent.interest >= atHome && !isRoot(e.parent.path) && misleads(e) {
 			likely = append(likely, e)
 		}
 	}
+	// The words are those of the simulator's files and arguments.
 	stems := stemsOf(l.words)
 	for _, dir := range around {
 		for _, e := range dir.children {
@@ -110,6 +115,8 @@ func (l *layout) openTrees(tops []*entry, most int) {
 			e := queue[0]
 			e.openedWith = top
 			if e.kind.IsDir() && misleads(e) {
+				// To open a folder is to make it real, with an entry for each thing in it. Its size was checked above,
+				// so no limit is set.
 				l.open(e, math.MaxInt)
 				queue = append(queue, e.children...)
 			}
@@ -135,7 +142,8 @@ func countEntries(dir string, most int) int {
 }
 
 // withWalkStarts adds to the paths of used placeholders the folders that openTrees opened them with. Had such a folder
-// been a placeholder it would have been used too, and the next workspace should take in as much as it then would.
+// been a placeholder it would have been used too, and the next workspace should take in as much as it then would. The
+// check of a workspace calls it before it notes the uses.
 func (l *layout) withWalkStarts(uses []string) []string {
 	all := slices.Clone(uses)
 	for _, path := range uses {

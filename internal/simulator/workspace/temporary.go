@@ -25,6 +25,7 @@ var hostPrefix = sync.OnceValue(func() string {
 	return prefixOf(name + "\n" + string(machine))
 })
 
+// prefixOf returns the start of a host's names. It has a hash, since a host's name may be long or hold any character.
 func prefixOf(host string) string {
 	// The verb %.4x writes the digest's first four bytes.
 	return fmt.Sprintf("%s%.4x-", temporaryPrefix, sha256.Sum256([]byte(host)))
@@ -34,6 +35,7 @@ func prefixOf(host string) string {
 // One that nobody holds was left by a process that was killed.
 type Temporary struct {
 	Path string // absolute, and without symbolic links
+	// The folder is held for as long as this file stays open.
 	held *os.File
 }
 
@@ -83,8 +85,9 @@ func isSpared(dir string) bool {
 	return err == nil && time.Now().Before(info.ModTime())
 }
 
-// Sweep removes the temporary folders of this host that nobody holds. It leaves those of other hosts alone:
-// where TMPDIR is on NFS or Lustre, a lock on a folder is seen only on the host that took it.
+// Sweep removes the temporary folders of this host that nobody holds. A process calls it before it runs any simulator.
+// It leaves the folders of other hosts alone: where TMPDIR is on NFS or Lustre, a lock on a folder is seen only on the
+// host that took it.
 func Sweep() {
 	entries, _ := os.ReadDir(os.TempDir()) // whoever needs a folder will meet any error
 	for _, entry := range entries {

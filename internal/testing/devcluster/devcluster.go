@@ -54,7 +54,9 @@ func New(bin, dir string, forPerson bool) (*Cluster, error) {
 	server := func(name, address string, args ...string) *Process {
 		return &Process{
 			Args: append([]string{filepath.Join(bin, name)}, args...), Log: filepath.Join(dir, name+".log"),
-			// A server gets none of the user's own settings, and does not ask the internet for a newer version.
+			// A server gets none of the user's own settings, and does not ask the internet for a newer version. Only
+			// the settings of Go's runtime are passed on, and SERVER_GOMAXPROCS limits the servers' threads apart from
+			// those of the test.
 			Env: []string{
 				"HOME=" + dir, "TEMPORAL_VERSION_CHECK_DISABLED=1",
 				"GOGC=" + os.Getenv("GOGC"), "GODEBUG=" + os.Getenv("GODEBUG"),
@@ -172,7 +174,7 @@ func (p *Process) Logged(text string) func(context.Context) error {
 	}
 }
 
-// WorkerReady is what a worker logs when it serves.
+// WorkerReady is what a worker logs when it serves. It is meant for [Process.Logged].
 const WorkerReady = `"msg":"ready"`
 
 // Port returns the port of an address.
@@ -197,7 +199,8 @@ func isFree(port int) bool {
 	return err == nil && l.Close() == nil
 }
 
-// Build has make bring programs up to date, and returns the folder that they are in.
+// Build has make bring programs up to date, and returns the folder that they are in. Tests get the servers and our own
+// commands in this way.
 func Build(names ...string) (bin string, _ error) {
 	root, err := os.Getwd()
 	if err != nil {

@@ -22,7 +22,7 @@ type Process struct {
 	Env  []string // the whole environment
 	Dir  string
 	Log  string // the file that its output is appended to
-	// Root and User, if set, confine it. They need a superuser.
+	// Root and User, if set, confine it: Root is the folder that it sees as /. They need a superuser.
 	Root string
 	User *syscall.Credential
 	// Ready, if set, returns nil once the program serves.
@@ -107,7 +107,7 @@ func (p *Process) State() *os.ProcessState {
 	return p.cmd.ProcessState
 }
 
-// Signal signals the process, unless it has ended.
+// Signal signals the process, unless it has ended. Tests use it to freeze a process or to stop it in good order.
 func (p *Process) Signal(s os.Signal) { _ = p.cmd.Process.Signal(s) }
 
 // Kill ends the process as kill -9 does, and waits until it has gone.

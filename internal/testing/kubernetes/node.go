@@ -19,7 +19,8 @@ import (
 // This file is the loop of the cluster's one node. It polls the API server for the pods that the scheduler has given
 // the node, runs each as a process (pod.go), and reports their status back, as a kubelet would.
 
-// A Node stands in for a kubelet, a Service proxy and the cluster's DNS.
+// A Node stands in for a kubelet, a Service proxy and the cluster's DNS. With it, tests can run pods against a real
+// control plane, the [Plane], without any containers.
 type Node struct {
 	plane *Plane
 
@@ -60,6 +61,7 @@ func startNode(p *Plane) *Node {
 	p.Create(objects)
 	// A new node is tainted as not ready, and the controller that would lift the taint is turned off in plane.go.
 	p.Kubectl("taint", "node", "node", "node.kubernetes.io/not-ready-")
+	// The services forward each Service's ports to its pods, and give the Services their names through a hosts file.
 	services, err := newServices(p.api, p.file("hosts"))
 	studytest.Must(p.t, err)
 
@@ -109,6 +111,7 @@ func (n *Node) syncPod(ctx context.Context, object *core.Pod) error {
 	own, isLeaving := n.pods[object.UID], object.DeletionTimestamp != nil
 	if own == nil && !isLeaving {
 		count := len(n.pods)
+		// Each pod gets the next address, with 200 of them to each value of the third byte.
 		started, err := startPod(ctx, n.plane, object, fmt.Sprintf("10.1.%d.%d", count/200, 1+count%200))
 		if started == nil { // it stays pending, as if its image could not be pulled
 			return err
@@ -131,7 +134,8 @@ func (n *Node) syncPod(ctx context.Context, object *core.Pod) error {
 	return nil
 }
 
-// listens returns where the pod with an address really listens.
+// listens returns where the pod with an address really listens. That is its own address or 127.0.0.1, and the Service
+// proxy connects there.
 func (n *Node) listens(address string) string {
 	for _, own := range n.pods { // which only this goroutine changes
 		if own.address == address {
@@ -148,7 +152,8 @@ type Report struct {
 	Exit         string // such as "exit status 0"; empty while it runs
 }
 
-// Pods returns a report for each pod that the node has started.
+// Pods returns a report for each pod that the node has started. Tests read in them what a pod has printed, and how it
+// has ended.
 func (n *Node) Pods() (reports []Report) {
 	n.mu.Lock()
 	defer n.mu.Unlock()

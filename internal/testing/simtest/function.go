@@ -35,9 +35,12 @@ func TryCall(
 	studytest.Needs(t, map[launch.Kind]string{launch.Python: "python3", launch.R: "Rscript"}[kind])
 	dir := t.TempDir()
 	studytest.Must(t, os.WriteFile(filepath.Join(dir, "f"), []byte(source), 0o666))
+	// One slot is enough, and no simulator is named as with --simulator.
 	programs, err := simulator.NewPrograms(1, nil)
 	studytest.Must(t, err)
 	defer programs.Close()
+	// The parameter odd has quotes, a letter outside ASCII and a nested map, so that a test can show that such values
+	// reach the function as data.
 	const document = `{model: {%s: "f:f", inputs: [%s], parameters: {odd: ["a\"); stop('é", {b: [1, 2]}]}}}`
 	catalog := study.NewCatalog(programs.Entry())
 	s, err := study.Parse("s.yaml", fmt.Appendf(nil, document, kind, inputs), settings, catalog)
@@ -45,6 +48,7 @@ func TryCall(
 	built, err := s.Model(0)
 	studytest.Must(t, err)
 	m := built.(*simulator.Simulator)
+	// This allows the function to run, as an operator does by giving a study file.
 	studytest.Must(t, programs.Trust(m, dir))
 
 	outputs := map[string][]float64{}
@@ -55,6 +59,7 @@ func TryCall(
 		}
 	}
 	calls := []part.Call{{Theta: theta, Values: make([]float64, count)}}
+	// The call's random numbers come from a fixed key, and begin with those of its first simulation.
 	calls[0].Open(random.NewKey(1), 0)
 	_, err = m.Program().Simulate(t.Context(), m.Client(), calls, program.Options{Watch: watch})
 	return outputs, err

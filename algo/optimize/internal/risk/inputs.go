@@ -29,7 +29,8 @@ const (
 // OfInputs estimates a risk of inputs at each point of a crossed batch. The costs are by point and row. The features
 // are numbers that describe θ, by feature and draw. All the points must share their draws of θ.
 func OfInputs(r part.Risk, costs, features [][]float64) (estimates []Estimate) {
-	// A fit on these polynomials in θ is called a trend; see trend.go.
+	// A fit on these polynomials in θ is called a trend; see trend.go. A unit has CrossedRows rows, so the second
+	// argument is the number of units.
 	polynomials := newBasis(features, len(costs[0])/sample.CrossedRows)
 	// The points mostly depend on θ in the same way. That common part is fitted once, to the mean over all the points,
 	// which has less noise. Each point then adds a fit of its own departure from that mean.
@@ -86,6 +87,7 @@ func estimateFromTrend(r part.Risk, costs []float64, t trend) Estimate {
 		reliability*(1-reliability)*vector.Dot(unexplained, unexplained)/float64(len(unexplained))
 	bias := ofStandardNormal(r) * (math.Sqrt(scoreVariance+missedVariance) - math.Sqrt(scoreVariance))
 
+	// The units are independent, so the mean of their values is the risk, and their spread gives its standard error.
 	return Estimate{Units: sample.UnitMeans(values, units), RowWeights: weights, RankingBias: bias}
 }
 
@@ -99,7 +101,8 @@ func correlationWithPartner(values []float64, partner int) float64 {
 	return products / cmp.Or(vector.Dot(values, values), 1)
 }
 
-// ofStandardNormal returns the VaR or CVaR of the standard normal distribution.
+// ofStandardNormal returns the VaR or CVaR of the standard normal distribution. It is how many standard deviations that
+// risk lies above the mean, for any normal distribution.
 func ofStandardNormal(r part.Risk) float64 {
 	z := distuv.UnitNormal.Quantile(r.Alpha)
 	if r.Kind == conditionalValueAtRisk {

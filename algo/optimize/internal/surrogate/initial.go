@@ -20,6 +20,8 @@ func (s *Search) InitialDesign(sp *space.Space, start []float64, count int, stre
 	// With many coordinates, a random point is poor in some of them, while one that treats them all alike may be good
 	// in all. So the first points lie along the cube's diagonal. The sparser the design, the more of them do.
 	onDiagonal := 0
+	// Numeric has the indices of the coordinates that are numbers, and not choices. Below, i is such an index, and j is
+	// that coordinate's place in the cube.
 	if d := len(sp.Numeric); d > 2 {
 		onDiagonal = min(count/2, max(1, d*d/count))
 	}
@@ -37,6 +39,7 @@ func (s *Search) InitialDesign(sp *space.Space, start []float64, count int, stre
 			gapToSide := min(startInCube[j], 1-startInCube[j])
 			switch {
 			case k < onDiagonal:
+				// The points are evenly spaced, and the last stops half a step short of the far corner.
 				u[j] = (float64(k) + 1) / (float64(onDiagonal) + 0.5)
 			case usesStart && startIsHint && isTurnToCopy:
 				u[j] = startInCube[j]

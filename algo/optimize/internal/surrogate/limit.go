@@ -42,6 +42,8 @@ func newLimitModel(process *kriging.Process, data kriging.Data, premium float64)
 	nearestHalf := (len(data.Values) + 1) / 2
 	var latentResiduals sample.Tally
 	for k, value := range data.Values[:nearestHalf] {
+		// Mean is on the latent scale. Value converts from that scale to the simulator's, and Latent converts to it.
+		// Each residual has the weight 1.
 		fitted := process.Mean(data.Points[k])
 		l.residuals.Add(value-process.Value(fitted), 1)
 		latentResiduals.Add(process.Latent(value)-fitted, 1)
@@ -88,7 +90,8 @@ func (l limitModel) upperBound(u []float64) float64 {
 }
 
 // violation returns the sum of the limits' upper bounds that are above 0, at a position in the cube. The search ranks
-// points by it before it looks at their cost.
+// points by it before it looks at their cost. The metamodel has a process for each response, and a limitModel for each
+// limit.
 func (m *metamodel) violation(u []float64) (total float64) {
 	for _, l := range m.limits {
 		total += max(0, l.upperBound(u))
@@ -105,6 +108,7 @@ func (m *metamodel) safest() []float64 {
 		for _, l := range m.limits {
 			worst[k] = max(worst[k], l.upperBound(u))
 		}
+		// The point is known to break a limit, whatever the processes make of it.
 		if m.problem.IsRuledOut(m.observed[k]) {
 			worst[k] = math.Inf(1)
 		}

@@ -21,6 +21,8 @@ type thompsonSample struct {
 	winners    []int            // the index of the best candidate, by draw
 }
 
+// thompsonSample draws the sample at some candidates. The metamodel has a Gaussian process for each response, which
+// works in the window's unit cube.
 func (m *metamodel) thompsonSample(candidates [][]float64, stream *random.Stream) (t thompsonSample) {
 	const drawCount = 48 // enough to show the few places where the optimum may be
 	var positions [][]float64

@@ -110,6 +110,7 @@ func randomDiagonals(d int, stream *random.Stream) (diagonals [][]float64) {
 // that direction, it can take a long step along the floor without having any cross terms.
 func (s *Search) pathDirections() (directions [][]float64) {
 	for _, roundsBack := range []int{1, 2, 4, 8, 16} {
+		// The path has the centres of the latest rounds, the newest last.
 		if roundsBack >= len(s.path) {
 			break
 		}
@@ -127,6 +128,8 @@ func (s *Search) pathDirections() (directions [][]float64) {
 // whole length that way, there are then still three points on the line, which show its curvature.
 func (s *Search) probe(direction []float64, length float64) []float64 {
 	const leastProgress = 0.25 // the fraction of its length that a probe must cover not to count as blocked
+	// A probe moves only the coordinates that are numbers, and keeps the choices. The frame converts between local
+	// coordinates and those numbers.
 	from, move := s.space.NumericPart(s.point), s.frame.numeric(direction)
 	at := func(length float64) []float64 {
 		return s.Legal(s.space.WithNumericPart(s.point, vector.AddScaled(from, length, move)))

@@ -23,7 +23,8 @@ const (
 )
 
 // resize changes the region's radius along each of some sections, given the step that was just taken.
-// It also updates what the search reports of its progress.
+// It also updates what the search reports of its progress. MayGrow is false if this round or the last has failed. A
+// section that crosses an equation leaves a linear equality constraint, so nothing can be simulated along it.
 func (s *Search) resize(f *fit, sections []section, step []float64, mayGrow bool) {
 	stiffnesses := make([]float64, len(sections))
 	for k, sec := range sections {
@@ -56,6 +57,8 @@ func (s *Search) resize(f *fit, sections []section, step []float64, mayGrow bool
 		s.stretch(factors)
 		return
 	}
+	// Each section's direction, scaled by its factor and taken from local to the space's coordinates, becomes an axis
+	// of the new region.
 	var axes [][]float64
 	for k, sec := range sections {
 		axes = append(axes, vector.Scaled(factors[k], s.frame.numeric(sec.direction)))
@@ -66,7 +69,8 @@ func (s *Search) resize(f *fit, sections []section, step []float64, mayGrow bool
 // stiffness returns how firmly the problem holds the minimum in place along a section. An error e in the slope moves
 // the minimum by about e/stiffness radii. In the plainest case the stiffness is the curvature.
 func (s *Search) stiffness(f *fit, sec section) float64 {
-	// A limit that binds holds the point as a curvature would, in so far as the section crosses it.
+	// A limit that binds holds the point as a curvature would, in so far as the section crosses it. The multipliers are
+	// the limits' Lagrange multipliers, which are 0 for a limit that does not bind.
 	curvature := sec.curvature
 	for limit, multiplier := range s.multipliers {
 		slopes := f.model.slopes(sample.Excess(limit))
@@ -127,6 +131,7 @@ func (s *Search) noiseDamping() float64 {
 		for p, merits := range r.merits(s.MeritWeights()) {
 			squares := sample.WeightedTally(merits, r.Weights).Squares
 			overall += squares / float64(len(r.Values))
+			// This is the round's centre. Its other points are the probes.
 			if p == currentPoint {
 				atCentre += squares
 			}

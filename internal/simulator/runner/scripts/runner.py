@@ -115,6 +115,8 @@ class Runner:
     def __init__(self, function: Callable[..., Any], state: State, answers: TextIO) -> None:
         self.function = function
         self.state = state
+        # The state watches for anything that one simulation leaves for the next. The seeds set the
+        # global generators before each simulation.
         self.seeds = state.seeds
         self.forks: Forks | None = None
         self.answers = answers
@@ -143,6 +145,7 @@ class Runner:
             left += len(call["seeds"])
         # So many simulations, from the first, report the marks of their generators.
         marked = batch.get("marked", 0)
+        # With "fork", each simulation gets a clean start in a fork of this process.
         is_forked = "fork" in batch
         if is_forked and not self.forks:
             self.forks = Forks(self.state, self.seeds)
@@ -166,6 +169,7 @@ class Runner:
 
     def tell_of_state(self, batch: dict[str, Any]) -> None:
         """Report it if the simulations have changed anything that a later one could see."""
+        # "new" tells that the batch is of another cell than the last one.
         finding = self.state.look("new" in batch)
         if finding:
             say(self.answers, "state", [finding])
@@ -194,6 +198,7 @@ class Runner:
             # The function may change a list or a dict, so each simulation gets its own copy.
             changeable = {k: v for k, v in arguments.items() if isinstance(v, (list, dict))}
             if "rng" in self.names:
+                # This generator is seeded anew before each simulation.
                 arguments["rng"] = GLOBAL_RNG
             for seed in call["seeds"]:
                 for name, value in changeable.items():
@@ -212,6 +217,8 @@ class Runner:
         self.seeds.seed(seed)
         if is_marked:
             call = functools.partial(self.function, **arguments)
+            # The marks let the worker see a generator whose state does not follow our seed. Only a
+            # trial asks for those of the global generators too.
             result, marks = self.seeds.call_with_marks(call, of_globals="trial" in batch)
             if marks:
                 say(self.answers, "marks", marks)
@@ -235,6 +242,8 @@ def import_from_copy(tree: str) -> None:
     would write to the user's own files through its __file__.
     """
     home = os.getcwd()
+    # We are started in the workspace's copy of the study's folder, and SIMSWEEP_HOME names the real
+    # one. The tree is the workspace, whose paths are right as they are.
     real_home = os.path.join(os.environ.pop("SIMSWEEP_HOME", home), "")
     installations = tuple(
         os.path.join(os.path.realpath(prefix), "") for prefix in (sys.prefix, sys.base_prefix)
@@ -264,14 +273,17 @@ def main() -> None:
     seeds = Seeds(folder)
     seeds.seed(0)  # for what the file draws as it loads
     try:
+        # A generator that the file makes as it loads outlasts each simulation, so it is noted.
         with seeds.loading():
             function = load(path, module, root, name)
         if not callable(function):
+            # The function is missing, and load has given the names that the file does define.
             return say(answers, "has", function)
         runner = Runner(function, State(function, module, seeds), answers)
     except (Exception, SystemExit) as error:
         return say(answers, "error", [explain(error, folder)])
     if can_fork():
+        # This tells the worker that it may ask for forks.
         say(answers, "forks", [])
     say(answers, "takes", runner.signature())
     # raw_decode takes half the time of json.loads.

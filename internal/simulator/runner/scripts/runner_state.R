@@ -4,6 +4,7 @@
 
 # The environments that the user's code can reach, short of those of packages.
 reachable <- function() {
+  # The search stops after so many values, so that large data cannot make it slow.
   most_values <- 50000
   found <- list()
   seen <- new.env()
@@ -17,6 +18,7 @@ reachable <- function() {
     if (is.environment(value)) {
       value <- as.environment(value) # an object of a reference class has one inside
       address <- format.default(value)
+      # A package's environments have names. A srcfile is R's own record of the source text.
       is_users <- identical(value, globalenv()) || environmentName(value) == "" && !inherits(value, "srcfile")
       if (!is_users || !is.null(seen[[address]])) next
       seen[[address]] <- TRUE
@@ -45,7 +47,8 @@ reader_of <- function(environment) {
     values$.Random.seed <- NULL
     values
   }
-  # Reading evaluates any argument of a closure that has not been used yet, which may fail.
+  # Reading evaluates any argument of a closure that has not been used yet, which may fail. Such an environment is not
+  # watched: list, called with no arguments, gives no values.
   if (inherits(try(read(), silent = TRUE), "try-error")) list else read
 }
 
@@ -62,9 +65,11 @@ is_filled <- function(before, now) {
   identical(before, now[keys]) || is.list(now) && all(mapply(is_filled, before, now[keys]))
 }
 
-# Returns a function that says what has happened since it was last called: nothing, "filled" or "changed".
+# Returns a function that says what has happened since it was last called: nothing, "filled" or "changed". A change
+# tells the worker that each simulation needs a clean start. It is final, so no further look is taken.
 watch_state <- function() {
   readers <- lapply(reachable(), reader_of)
+  # The working folder is state too.
   read_all <- function() lapply(c(getwd, readers), function(read) read())
   before <- read_all()
   is_changed <- FALSE
@@ -77,6 +82,7 @@ watch_state <- function() {
     if (is_changed) {
       return("changed")
     }
+    # What was filled in may lead to further environments.
     readers <<- lapply(reachable(), reader_of)
     before <<- read_all()
     "filled"
