@@ -169,3 +169,18 @@ func TestEachSimulationKnowsItsPlaceInTheRun(t *testing.T) {
 		}
 	}
 }
+
+func TestAnInfiniteReplacementFailsTheRun(t *testing.T) {
+	// The row's one simulation has no objective, and the one that replaces it has an infinite one.
+	objectives := []float64{math.NaN(), math.Inf(1)}
+	cell := celltest.New(func(call *part.Call, i int) {
+		call.Values[i], objectives = objectives[0], objectives[1:]
+	}, 1)
+	cell.Problem.Model.UserWritten = true
+	cell.Problem.Missing.Skip = true
+	request := part.Request{Rows: 1, X: []float64{0}, Counts: []int{1}}
+	err := celltest.Fill(t.Context(), celltest.Open(cell, request, compute.Options{}))
+	if err == nil || !strings.Contains(err.Error(), "the objective is +Inf") {
+		t.Errorf("the error is %v", err)
+	}
+}

@@ -3,7 +3,6 @@ package compute
 import (
 	"context"
 	"fmt"
-	"math"
 	"slices"
 
 	"github.com/simsweep/simsweep/internal/part"
@@ -97,8 +96,14 @@ func (j *Job) replaceMissing(ctx context.Context, call *part.Call, i int) (attem
 			return 0, err
 		}
 		call.Values[i] = measure.Objective(&j.cell.Problem, &again[0], 0)
-		if !math.IsNaN(call.Values[i]) {
+		if stats.IsFinite(call.Values[i]) {
 			return attempt, nil
+		}
+		// An infinite objective is as much an error here as in the simulation that is being replaced.
+		if !j.Request.Probes {
+			if err := measure.CheckObjective(&j.cell.Problem, call.Values[i]); err != nil {
+				return 0, j.locate(call, &part.Failure{Seed: again[0].Seed(0), Err: err})
+			}
 		}
 	}
 	const format = "the objective was missing in %d simulations in a row; set decision.missing to a number"
