@@ -28,7 +28,7 @@ services:
     cpus: ${WORKER_CPUS:-1}  # and so many slots
     mem_limit: ${WORKER_MEMORY:-2g}
     restart: on-failure
-    stop_grace_period: 30s
+    stop_grace_period: 150s  # 10 s, and for model.restart its default grace and the upload
     deploy: {replicas: 2}
 
   submit:  # docker compose -f deploy/compose.yaml run --rm submit run market/market.yaml

@@ -62,9 +62,7 @@ func (e *Engine) advance(ctx context.Context, c *call, w schedule.Work) (schedul
 		if err != nil {
 			return outcome, err
 		}
-		b := &blockRunner{
-			engine: e, study: s, slice: slice, work: w, index: index, block: block, visited: map[int]*cell{},
-		}
+		b := &blockRunner{engine: e, study: s, slice: slice, work: w, index: index, block: block}
 		// This reads the block's results or its checkpoint. A block that is done already is skipped, and is not
 		// counted.
 		unfinished, err := b.load(ctx)

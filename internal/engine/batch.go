@@ -69,7 +69,7 @@ func (e *Engine) batch(ctx context.Context, call *call, b schedule.Batch) (sched
 			return schedule.Reach{Row: from}, err
 		}
 		// The rows are in the store, so the restart files of their simulations are no longer needed.
-		c.removeSpentRestarts(context.WithoutCancel(ctx), b.Replication, b.Replication)
+		slice.removeSpentRestarts(context.WithoutCancel(ctx))
 	}
 	if failure != nil && ctx.Err() == nil {
 		// A batch does not fail the run. It claims to be done, which leaves a gap in the pieces. The run then computes

@@ -27,9 +27,6 @@ type blockRunner struct {
 	cell   *cell
 	source stream.Source
 
-	// visited has the cells of the members that have been under way in this slice, by the members' positions.
-	visited map[int]*cell
-
 	// These are set by load.
 	checkpoint *record.Checkpoint // It collects the records of the runs that have ended.
 	active     []*activeRun       // These runs have started and have not ended.
@@ -164,7 +161,6 @@ func (b *blockRunner) selectMember(ctx context.Context, member int) error {
 	}
 	b.member = member
 	b.cell = c
-	b.visited[member] = c
 	b.source = source
 	// A spare run belongs to the plan of the previous member's cell.
 	b.spare = nil

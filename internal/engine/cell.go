@@ -37,14 +37,6 @@ type cell struct {
 	stopTime time.Duration
 }
 
-// removeSpentRestarts removes the restart files of the simulations that have ended in some of the cell's replications.
-// Call it when their outputs are in the store. A file that cannot be removed only takes up room until the study ends.
-func (c *cell) removeSpentRestarts(ctx context.Context, first, last int) {
-	if c.artifacts != nil {
-		_ = c.artifacts.RemoveSpent(ctx, first, last)
-	}
-}
-
 // An externalModel is a user's simulator that runs in other processes, such as a Python function or a program.
 type externalModel interface {
 	// Available returns nil if this process can run the simulator, and otherwise the reason why it cannot.

@@ -133,11 +133,8 @@ func (b *blockRunner) save(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
-	members := b.block.Members()
 	// The outputs of the simulations that have ended are now in the store, so their restart files can go.
-	for i, c := range b.visited {
-		c.removeSpentRestarts(ctx, members[i].First, members[i].Last)
-	}
+	b.slice.removeSpentRestarts(ctx)
 	// The block's stored state now includes the pieces and failed runs' states that this slice took in.
 	return b.study.stored.Remove(ctx, b.obsoleteKeys...)
 }

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/simsweep/simsweep/internal/capacity"
+	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/run"
 	"github.com/simsweep/simsweep/internal/run/compute"
 )
@@ -27,6 +28,9 @@ type slice struct {
 	progressed  bool         // Something has been computed in this slice.
 	simulations int          // How many were made. They are added to the meter when the slice ends.
 	charged     chargedSoFar // How much of its work is in the usage of its cells; see usage.go.
+
+	// spentRestarts are the keys of the restart files of the simulations whose outputs are about to be stored.
+	spentRestarts []string
 
 	stopWatching func() // It stops the timers, and the watch on the context.
 }
@@ -68,6 +72,11 @@ func (s *slice) shouldPause() bool { return s.progressed && s.expired.Load() }
 func (s *slice) compute(ctx context.Context, c *cell, r *run.Run, from, to int) (reached int, err error) {
 	// A rowTask computes the rows, and may share them with idle slots; see parallel.go.
 	task := rowTask{isBatch: s.isBatch, engine: s.engine, cell: c, needs: s.needs, run: r, expired: &s.expired}
+	var spent *record.Spent
+	if c.artifacts != nil {
+		spent = new(record.Spent)
+		ctx = record.WithSpent(ctx, spent)
+	}
 	if s.timeLimit {
 		reached, err = s.computeOrAbandon(ctx, task, from, to)
 	} else {
@@ -77,7 +86,21 @@ func (s *slice) compute(ctx context.Context, c *cell, r *run.Run, from, to int) 
 		s.progressed = true
 		s.simulations += r.Job().Spent(from, reached)
 	}
+	// After a stop or a failure, some simulations that have ended will be made again: those of a row that is not
+	// complete, such as half of a finite difference, and those of any later rows. They need their restart files.
+	if spent != nil && err == nil {
+		s.spentRestarts = append(s.spentRestarts, spent.Keys()...)
+	}
 	return reached, err
+}
+
+// removeSpentRestarts is called when all that the slice has computed is in the store.
+// A file that cannot be removed only takes up room until the study ends.
+func (s *slice) removeSpentRestarts(ctx context.Context) {
+	if s.spentRestarts != nil {
+		_ = s.call.study.stored.Remove(ctx, s.spentRestarts...)
+		s.spentRestarts = nil
+	}
 }
 
 // errAbandoned is the error of a run whose model has ignored its time limit. The run fails with it; see drive.go.

@@ -60,15 +60,11 @@ type Artifacts struct {
 	cell   string
 	// hasMarkedBlank tells that this writer has stored the mark of [Artifacts.MarkBlank].
 	hasMarkedBlank atomic.Bool
-
-	mu sync.Mutex
-	// spent has, by replication, the keys of the restart files whose simulations have ended.
-	spent map[int][]string
 }
 
 // Artifacts returns a new writer for those of a cell.
 func (s *Study) Artifacts(cell int) *Artifacts {
-	return &Artifacts{folder: s.Folder, cell: s.Cells[cell].ID, spent: map[int][]string{}}
+	return &Artifacts{folder: s.Folder, cell: s.Cells[cell].ID}
 }
 
 // Identify returns the ID of the simulation with an origin. Several may share that, so the ID also has a digest of
@@ -155,28 +151,38 @@ func (a *Artifacts) RemoveRestart(ctx context.Context, id SimulationID, generati
 	return a.folder.Remove(ctx, restartKey(id, generation))
 }
 
-// MarkSpent notes that a simulation has ended. Its restart files stay until [Artifacts.RemoveSpent], because its
-// outputs are only in memory so far, and a kill would otherwise lose all of it.
-func (a *Artifacts) MarkSpent(id SimulationID, generations []int) {
-	a.mu.Lock()
-	defer a.mu.Unlock()
+// Spent collects the restart files of the simulations that have ended. Those must stay until the simulations' outputs
+// are in the store, since a stop or a kill would otherwise lose all their work. Several goroutines may use it at once.
+type Spent struct {
+	mu   sync.Mutex
+	keys []string
+}
+
+type spentKey struct{}
+
+// WithSpent returns a context under which [MarkSpent] adds to spent.
+func WithSpent(ctx context.Context, spent *Spent) context.Context {
+	return context.WithValue(ctx, spentKey{}, spent)
+}
+
+// MarkSpent notes that a simulation has ended, and which generations it has left.
+func MarkSpent(ctx context.Context, id SimulationID, generations []int) {
+	spent, isCollected := ctx.Value(spentKey{}).(*Spent)
+	if !isCollected {
+		return
+	}
+	spent.mu.Lock()
+	defer spent.mu.Unlock()
 	for _, generation := range generations {
-		a.spent[id.replication] = append(a.spent[id.replication], restartKey(id, generation))
+		spent.keys = append(spent.keys, restartKey(id, generation))
 	}
 }
 
-// RemoveSpent removes the restart files of the ended simulations of some replications, whose progress has been stored.
-func (a *Artifacts) RemoveSpent(ctx context.Context, first, last int) error {
-	var keys []string
-	a.mu.Lock()
-	for replication, own := range a.spent {
-		if first <= replication && replication <= last {
-			keys = append(keys, own...)
-			delete(a.spent, replication)
-		}
-	}
-	a.mu.Unlock()
-	return a.folder.Remove(ctx, keys...)
+// Keys returns the keys of the restart files that have been collected.
+func (s *Spent) Keys() []string {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return slices.Clone(s.keys)
 }
 
 // RestartProgress returns a text that changes whenever one of a block's simulations stores its restart files.
@@ -199,8 +205,8 @@ func (s *Study) RestartProgress(ctx context.Context, b Block) (string, error) {
 	return digestOf(fmt.Append(nil, own)), nil
 }
 
-// removeStrayRestarts removes the restart files that killed workers have left in a finished study. If a run has ever
-// failed they all stay, since `submit resume` takes a failed simulation on from them.
+// removeStrayRestarts removes the restart files that stopped or killed workers have left in a finished study. If a run
+// has ever failed they all stay, since `submit resume` takes a failed simulation on from them.
 func (s *Study) removeStrayRestarts(ctx context.Context) error {
 	if s.Simulator == nil {
 		return nil

@@ -10,7 +10,8 @@ spec:
         prometheus.io/scrape: "true"
         prometheus.io/port: "9090"
     spec:
-      terminationGracePeriodSeconds: 30  # a worker checkpoints and exits within 10 s
+      # A worker checkpoints and exits within 10 s. The rest is for model.restart: its default grace, and the upload.
+      terminationGracePeriodSeconds: 150
       automountServiceAccountToken: false
       enableServiceLinks: false
       securityContext:

@@ -155,6 +155,8 @@ type Stop struct {
 	InTime bool
 	// Succeeded tells that its exit status was 0.
 	Succeeded bool
+	// OfSignal tells that it died of SIGTERM, or had the status with which a shell says so.
+	OfSignal bool
 }
 
 // End ends the attempt, once the program has ended. Stop is nil unless the program was asked to stop. The files that
@@ -169,7 +171,12 @@ func (s *Saver) End(ctx context.Context, stop *Stop) error {
 	areWhole := s.areWholeAfter(*stop, files)
 	// A generation that is on its way to the store is worth waiting for, unless there is a later one.
 	s.endWatch(!areWhole)
-	if !areWhole || !s.isNewAndComplete(files) {
+	if !s.isNewAndComplete(files) {
+		return nil
+	}
+	if !areWhole {
+		s.Tell("note: a simulation that was stopped may have left its restart files half-written, so it will go on " +
+			"from earlier ones; to have them stored, the simulator must exit with status 0 within model.restart.grace")
 		return nil
 	}
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), storeTime)
@@ -180,19 +187,28 @@ func (s *Saver) End(ctx context.Context, stop *Stop) error {
 // areWholeAfter reports whether a program that was asked to stop has left whole files. A program that has no handler
 // for the signal dies wherever it is, and the system then closes any file that it had half written.
 func (s *Saver) areWholeAfter(stop Stop, files Files) bool {
-	// This is what the files looked like just before our signal, or nil if we sent none. They were quiet if none had
-	// been written for a while.
-	seen := s.atSignal.Load()
-	switch {
-	case !stop.InTime || files.openForWriting(s.Dir) != "":
-		return false
-	case stop.Succeeded:
-		return true
-	case seen == nil || seen.wasOpen: // It died of another's signal at an unknown point, or of ours as it wrote.
+	if files.openForWriting(s.Dir) != "" {
 		return false
 	}
-	// What was written after the signal is the work of a handler. Anything else is judged as if the program still ran.
-	return !files.equal(seen.files) || seen.wasQuiet
+	if s.wereAtRest(files) { // They were whole while it ran, so it does not matter how it has ended.
+		return true
+	}
+	seen := s.atSignal.Load()
+	if seen == nil { // It had ended on another's signal before we could send ours.
+		return stop.InTime && stop.Succeeded
+	}
+	hasWrittenSince := !files.equal(seen.files)
+	switch {
+	case !stop.InTime:
+		return false
+	case stop.Succeeded: // That vouches for its files, unless it has just dropped one that it was writing.
+		return hasWrittenSince || !seen.wasOpen
+	case stop.OfSignal:
+		// What was written after the signal is the work of a handler. A handler often ends by raising the signal again,
+		// and a shell dies of the signal even though its child handles it.
+		return hasWrittenSince && !seen.wasOpen
+	}
+	return false // A handler that fails, as on a full disk, has probably not finished writing.
 }
 
 // IsSuspect reports whether the attempt began from the latest generation, and got no further. If it has failed, the
@@ -200,7 +216,7 @@ func (s *Saver) areWholeAfter(stop Stop, files Files) bool {
 func (s *Saver) IsSuspect() bool { return s.isResumed && !s.hasStored }
 
 // MarkSpent tells that the simulation will not be tried again, so that its restart files can go.
-func (s *Saver) MarkSpent() { s.Store.MarkSpent(s.ID, s.generations) }
+func (s *Saver) MarkSpent(ctx context.Context) { record.MarkSpent(ctx, s.ID, s.generations) }
 
 // Discard removes the simulation's restart files if this attempt has stored any. It is for an attempt whose work must
 // not count, since it has not had the right input files.

@@ -2,6 +2,7 @@ package artifact
 
 import (
 	"context"
+	"errors"
 	"io"
 	"os"
 	"path/filepath"
@@ -36,7 +37,7 @@ func (r *rig) attempt(fallBack bool) *Saver {
 		Dir: paths.Resolved(r.t.TempDir()), Spare: r.t.TempDir(), Tell: func(string) {},
 	}
 	must(r.t, s.Restore(r.t.Context(), fallBack))
-	s.quiet.Store(int64(shortestQuiet))
+	s.pace = newPace(s.Every)
 	return s
 }
 
@@ -94,9 +95,10 @@ func TestTheStoreKeepsTheLatestGenerationAndTheOneThatLedToIt(t *testing.T) {
 		t.Errorf("the store has the generations %d", left)
 	}
 
-	second.MarkSpent()
+	var spent record.Spent
+	second.MarkSpent(record.WithSpent(t.Context(), &spent))
 	r.want(false, "4444")
-	must(t, second.Store.RemoveSpent(t.Context(), 1, 1))
+	must(t, r.study.Remove(t.Context(), spent.Keys()...))
 	r.want(false, "")
 }
 
@@ -149,27 +151,48 @@ func TestTheFilesOfAStoppedProgramAreStoredOnlyIfTheyAreSurelyWhole(t *testing.T
 		s.BeforeSignal()
 		write(r.t, s.Dir, "state", last)
 	}
-	diesAfter := func(rest time.Duration) func(*rig, *Saver) {
-		return func(r *rig, s *Saver) {
-			write(r.t, s.Dir, "state", last)
-			s.quiet.Store(int64(time.Hour))
-			must(r.t, os.Chtimes(filepath.Join(s.Dir, "state"), time.Time{}, time.Now().Add(-rest)))
-			s.BeforeSignal()
-		}
+	diesBetweenWrites := func(r *rig, s *Saver) {
+		write(r.t, s.Dir, "state", last)
+		s.BeforeSignal()
+	}
+	diesAtRest := func(r *rig, s *Saver) {
+		write(r.t, s.Dir, "state", last)
+		s.look(r.t.Context(), shortestQuiet)
+		s.BeforeSignal()
+	}
+	// A batch system's signal kills it in a pause of a slow write, just before ours is sent.
+	diesFirst := func(r *rig, s *Saver) {
+		file := r.beginWriting(s)
+		s.look(r.t.Context(), shortestQuiet)
+		must(r.t, file.Close())
+		must(r.t, os.Chtimes(file.Name(), time.Time{}, time.Now().Add(-time.Hour)))
+		s.BeforeSignal()
+	}
+	finishesWriting := func(r *rig, s *Saver) {
+		file := r.beginWriting(s)
+		s.BeforeSignal()
+		_, err := io.WriteString(file, " and half")
+		must(r.t, errors.Join(err, file.Close()))
 	}
 	unsignalled := func(r *rig, s *Saver) { write(r.t, s.Dir, "state", last) }
+	ofSignal, succeeded := Stop{InTime: true, OfSignal: true}, Stop{InTime: true, Succeeded: true}
 	for name, c := range map[string]struct {
 		program func(*rig, *Saver)
 		stop    Stop
 		want    string
 	}{
-		"dies as it writes":            {diesWriting, Stop{InTime: true}, good},
-		"dies between two writes":      {diesAfter(0), Stop{InTime: true}, good},
-		"dies at rest":                 {diesAfter(2 * time.Hour), Stop{InTime: true}, last},
-		"handles it, and exits with 1": {handles, Stop{InTime: true}, last},
-		"outlasts its grace":           {handles, Stop{}, good},
-		"dies of another's signal":     {unsignalled, Stop{InTime: true}, good},
-		"handles another's signal":     {unsignalled, Stop{InTime: true, Succeeded: true}, last},
+		"dies as it writes":                 {diesWriting, ofSignal, good},
+		"exits with 0 as it writes":         {diesWriting, succeeded, good},
+		"finishes its write":                {finishesWriting, succeeded, "half and half"},
+		"dies between two writes":           {diesBetweenWrites, ofSignal, good},
+		"dies at rest":                      {diesAtRest, ofSignal, last},
+		"ignores it at rest, and is killed": {diesAtRest, Stop{}, last},
+		"handles it, and raises it again":   {handles, ofSignal, last},
+		"fails as it handles it":            {handles, Stop{InTime: true}, good},
+		"outlasts its grace":                {handles, Stop{}, good},
+		"dies of another's signal":          {unsignalled, ofSignal, good},
+		"dies of it just before ours":       {diesFirst, ofSignal, good},
+		"handles another's signal":          {unsignalled, succeeded, last},
 	} {
 		t.Run(name, func(t *testing.T) {
 			r := newRig(t)

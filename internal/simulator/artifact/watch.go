@@ -18,21 +18,16 @@ import (
 // is caught half-written must never replace a good one. So they are taken only if
 //
 //   - no process has any of them open for writing,
-//   - none has changed during a quiet time before they are copied, and
+//   - none has changed during a quiet time before they are copied (pace.go), and
 //   - none has changed while they were copied.
 //
 // The copy is made on this machine, which is quick. It can then go to the store however often the program writes.
 
-// The quiet time bridges the gaps of a program that writes several files, or one file in several goes.
-const (
-	longestQuiet = 2 * time.Second
-	// shortestQuiet is longer than a tick of the clock that dates files, so that a later write changes a file's date.
-	shortestQuiet = 20 * time.Millisecond
-)
-
 // A watch is the part of a [Saver] that runs beside the program.
 type watch struct {
-	quiet atomic.Int64 // in nanoseconds
+	pace pace
+	// atRest has the files as they were when they were last found closed and still. It is nil before that.
+	atRest atomic.Pointer[Files]
 	// atSignal is nil until the program has been sent the signal to stop.
 	atSignal atomic.Pointer[glimpse]
 
@@ -40,27 +35,34 @@ type watch struct {
 	running                  sync.WaitGroup
 }
 
-// A glimpse is what was seen of the files of a program that was held still. [Saver.End] later judges from the glimpse
-// whether the files that the program has left are whole.
+// A glimpse is what was seen of the files of a program that was held still.
 type glimpse struct {
-	files             Files
-	wasOpen, wasQuiet bool
+	files   Files
+	wasOpen bool
 }
 
-func (w *watch) quietTime() time.Duration { return time.Duration(w.quiet.Load()) }
+// wereAtRest reports whether the files are those that were last found closed and still.
+func (w *watch) wereAtRest(files Files) bool {
+	atRest := w.atRest.Load()
+	return atRest != nil && files.equal(*atRest)
+}
 
 // Watch begins to store the files in the background, until ctx ends or [Saver.End] is called.
 func (s *Saver) Watch(ctx context.Context) {
-	// Every is the interval at which the study wants its restart files stored.
-	s.quiet.Store(int64(min(max(s.Every/4, shortestQuiet), longestQuiet)))
-	// Storing has a context of its own, so that a generation on its way to the store can outlast a stop.
+	s.pace = newPace(s.Every)
 	looking, stopLooking := context.WithCancel(ctx)
+	// Storing has a context of its own, so that a generation on its way to the store can outlast a stop.
 	storing, stopStoring := context.WithCancel(context.WithoutCancel(ctx))
 	s.stopLooking, s.stopStoring = stopLooking, stopStoring
 	s.running.Go(func() {
-		// The quiet time is part of the interval, and so is the time that storing takes.
 		due := time.Now().Add(s.Every)
-		for sleep(looking, time.Until(due)-s.quietTime()) {
+		for looking.Err() == nil {
+			// The quiet time is part of the interval, and so is the time that storing takes. Until then, the looks
+			// only learn how the program writes, and which files could be stored if it were stopped.
+			if time.Until(due) > s.pace.usual {
+				s.look(looking, s.pace.usual)
+				continue
+			}
 			err := s.storeWhenWhole(looking, storing, &due)
 			if err != nil && looking.Err() == nil {
 				s.Tell("warning: a simulation's restart files could not be stored: " + err.Error())
@@ -69,7 +71,25 @@ func (s *Saver) Watch(ctx context.Context) {
 	})
 }
 
-// StopLooking makes the watch take no further files. Call it as soon as the program has ended.
+// look watches the files for some time. It returns them, and whether they were closed and still for all of that time.
+func (s *Saver) look(ctx context.Context, length time.Duration) (files Files, areAtRest bool) {
+	files = Find(s.Dir, s.Files)
+	// Searching for writers takes a while, so it is done only for files that may be stored and are not yet known.
+	areOpen := s.isNewAndComplete(files) && !s.wereAtRest(files) && files.openForWriting(s.Dir) != ""
+	if !sleep(ctx, length) || areOpen {
+		return files, false
+	}
+	if !Find(s.Dir, s.Files).equal(files) {
+		s.pace.noteChange(length)
+		return files, false
+	}
+	s.pace.noteStill(length)
+	s.atRest.Store(&files)
+	return files, true
+}
+
+// StopLooking makes the watch take no further files. Call it as soon as the program has ended, or is about to.
+// The files of a program that has died are closed and still, even if they are half written.
 func (w *watch) StopLooking() {
 	if w.stopLooking != nil {
 		w.stopLooking()
@@ -95,14 +115,9 @@ func (w *watch) endWatch(finishStoring bool) {
 
 // BeforeSignal looks at the files of a program that is held still, and is about to be sent the signal to stop.
 func (s *Saver) BeforeSignal() {
-	seen := &glimpse{files: Find(s.Dir, s.Files), wasQuiet: true}
-	seen.wasOpen = seen.files.openForWriting(s.Dir) != ""
-	for _, info := range seen.files {
-		if time.Since(info.ModTime()) < s.quietTime() {
-			seen.wasQuiet = false
-		}
-	}
-	s.atSignal.Store(seen)
+	s.StopLooking()
+	files := Find(s.Dir, s.Files)
+	s.atSignal.Store(&glimpse{files: files, wasOpen: files.openForWriting(s.Dir) != ""})
 }
 
 // storeWhenWhole waits until the program has written new files and they are whole, and stores them.
@@ -128,52 +143,41 @@ func (s *Saver) storeWhenWhole(looking, storing context.Context, due *time.Time)
 
 // copyWhenWhole waits until the program has written new files and they are whole, and packs them into a file.
 func (s *Saver) copyWhenWhole(ctx context.Context, copyPath string) (Files, error) {
-	var restless time.Duration // for how long the files have been found changing, under the present quiet time
-	var inVain time.Duration   // for how long new files have been there, and could not be taken
-	for {
-		files := Find(s.Dir, s.Files)
-		// Files are worth storing if they differ from the stored generation, and have a match for each entry that it
-		// had one for.
-		isNew, writing := s.isNewAndComplete(files), ""
-		if isNew {
-			writing = files.openForWriting(s.Dir)
-		}
-		if !sleep(ctx, s.quietTime()) {
-			return nil, ctx.Err()
-		}
-		isAsFound := func() bool { return Find(s.Dir, s.Files).equal(files) }
-		switch {
-		case !isNew:
-			continue
-		case writing != "":
-		case !isAsFound():
-			restless += s.quietTime()
-		default:
+	var inVain time.Duration // for how long there have been no files, or new ones that could not be taken
+	for ctx.Err() == nil {
+		length := s.pace.quiet
+		files, areAtRest := s.look(ctx, length)
+		isNew := s.isNewAndComplete(files)
+		if isNew && areAtRest {
 			err := files.packInto(s.Dir, copyPath)
 			// If ctx has ended, the program may have been killed while it wrote, which also leaves its files still.
-			if files.openForWriting(s.Dir) == "" && isAsFound() {
+			if files.openForWriting(s.Dir) == "" && Find(s.Dir, s.Files).equal(files) {
 				return files, cmp.Or(ctx.Err(), err)
 			}
+			s.atRest.Store(nil)
 		}
-		inVain += s.quietTime()
-		s.warnIfNeverWhole(inVain)
-		// A program that writes more often than the quiet time would never be caught at rest. Where open files can
-		// be seen, a shorter quiet time is safe enough for it.
-		if seesWriters && restless > s.Every/10 {
-			s.quiet.Store(int64(max(s.quietTime()/2, shortestQuiet)))
-			restless = 0
+		if isNew || len(files) == 0 {
+			inVain += length
+		} else {
+			inVain = 0
+		}
+		if inVain > max(2*s.Every, time.Minute) {
+			s.warnOfNoneStored(files)
 		}
 	}
+	return nil, ctx.Err()
 }
 
-// warnIfNeverWhole tells the operator of a program whose files have been open or changing for so long that they
-// probably always are.
-func (s *Saver) warnIfNeverWhole(inVain time.Duration) {
-	if inVain > max(2*s.Every, time.Minute) {
-		s.Tell(fmt.Sprintf("warning: the restart files %q are always open or changing, so they cannot be stored while "+
-			"the simulator runs; have it close them after each write, and write them every few seconds at most",
-			s.Files))
+// warnOfNoneStored tells the operator of a program whose files have been missing, open or changing for so long that
+// they probably always are.
+func (s *Saver) warnOfNoneStored(files Files) {
+	if len(files) == 0 {
+		s.Tell(fmt.Sprintf("warning: a simulation has long been running, and has written none of the restart files %q "+
+			"in its folder; if it is stopped, it will start again from its beginning", s.Files))
+		return
 	}
+	s.Tell(fmt.Sprintf("warning: the restart files %q are always open or changing, so they cannot be stored while "+
+		"the simulator runs; have it close them after each write, and write them every few seconds at most", s.Files))
 }
 
 func (files Files) packInto(dir, archivePath string) error {

@@ -84,10 +84,22 @@ func (p *Process) endedByTerm() bool {
 		status.ExitStatus() == shellsOffset+int(syscall.SIGTERM)
 }
 
-// Ending says how a process that has been closed came to its end. InTime tells that neither we nor any signal but
-// SIGTERM killed it, and succeeded that its exit status was 0. The two decide whether the restart files that the
-// process has left can be trusted.
-func (p *Process) Ending() (inTime, succeeded bool) {
+// An Ending says how a process came to its end.
+type Ending struct {
+	// InTime tells that neither we nor any signal but SIGTERM killed it.
+	InTime bool
+	// Succeeded tells that its exit status was 0.
+	Succeeded bool
+	// OfSignal tells that it died of SIGTERM, or had the status with which a shell says so.
+	OfSignal bool
+}
+
+// Ending returns that of a process that has been closed.
+func (p *Process) Ending() Ending {
 	state := p.cmd.ProcessState
-	return !p.killed.Load() && (state.Exited() || p.endedByTerm()), state.Success()
+	return Ending{
+		InTime:    !p.killed.Load() && (state.Exited() || p.endedByTerm()),
+		Succeeded: state.Success(),
+		OfSignal:  p.endedByTerm(),
+	}
 }

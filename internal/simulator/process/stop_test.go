@@ -30,21 +30,21 @@ func TestAChildMayFinishAfterItsShellHasDiedOfTheSignal(t *testing.T) {
 	// The child prints more than a pipe holds, and so ends only if its output is still read.
 	const child = `trap "seq 50000; echo released; exit" TERM; echo ready; while :; do sleep 0.01; done`
 	p := stopWhenReady(t, "sh -c '"+child+"'; true", time.Hour)
-	if inTime, succeeded := p.Ending(); !inTime || succeeded || !strings.Contains(p.Transcript(), "50000\nreleased\n") {
-		t.Errorf("it ended in time: %t, with success: %t, after %q", inTime, succeeded, lastBytes(p.Transcript(), 50))
+	if p.Ending() != (Ending{InTime: true, OfSignal: true}) || !strings.Contains(p.Transcript(), "50000\nreleased\n") {
+		t.Errorf("it ended as %+v, after %q", p.Ending(), lastBytes(p.Transcript(), 50))
 	}
 }
 
 func TestAProcessThatIgnoresTheSignalIsKilledAfterItsGrace(t *testing.T) {
 	p := stopWhenReady(t, `trap "" TERM; echo ready; sleep 3600`, time.Millisecond)
-	if inTime, _ := p.Ending(); inTime {
+	if p.Ending().InTime {
 		t.Error("it counts as having ended in time")
 	}
 }
 
 func TestAnAnswerToTheSignalIsNoAnswer(t *testing.T) {
 	p := stopWhenReady(t, `trap "echo 3; exit 0" TERM; echo ready; while :; do sleep 0.01; done`, time.Hour)
-	if inTime, succeeded := p.Ending(); !inTime || !succeeded {
-		t.Errorf("it ended in time: %t, and with success: %t", inTime, succeeded)
+	if p.Ending() != (Ending{InTime: true, Succeeded: true}) {
+		t.Errorf("it ended as %+v", p.Ending())
 	}
 }

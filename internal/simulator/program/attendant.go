@@ -53,6 +53,7 @@ func (j *job) simulateApart(ctx context.Context, t task.Task) outcome {
 	a.watch(ctx)
 	// The empty manner asks for nothing special, since a new process is a clean start already.
 	result := j.askProcess(ctx, s, []task.Task{t}, manner{})
+	a.stopLooking()
 	s.process.Retire() // A file that the function has left open is written out only now.
 	if err := a.end(ctx, s, result.err); err != nil {
 		return outcome{err: err}
@@ -92,7 +93,7 @@ func (a *attendant) starter(ctx context.Context) process.Starter {
 			if err := a.saver.Restore(ctx, j.fallsBack); err != nil {
 				return nil, fault.OfMachine(fmt.Errorf("a simulation's restart files could not be fetched: %w", err))
 			}
-			setup.Grace, setup.BeforeSignal = c.Restart.Grace, a.beforeSignal
+			setup.Grace, setup.BeforeSignal = c.Restart.Grace, func() { a.beforeSignal(ctx) }
 		}
 		a.process, err = process.Start(setup)
 		if err == nil && !j.kind().IsFunction() { // A function has yet to be loaded, and may get another workspace.
@@ -111,10 +112,18 @@ func (a *attendant) watch(ctx context.Context) {
 
 // beforeSignal has the saver look at the files of a program that is about to be stopped, and tells the operator why the
 // stop may take a while.
-func (a *attendant) beforeSignal() {
+func (a *attendant) stopLooking() {
+	if a.saver != nil {
+		a.saver.StopLooking()
+	}
+}
+
+func (a *attendant) beforeSignal(ctx context.Context) {
 	a.saver.BeforeSignal()
-	a.job.program.host.Tell(fmt.Sprintf(
-		"Each simulation that is stopped has up to %s to write its restart files.", a.saver.Grace))
+	if errors.Is(ctx.Err(), context.Canceled) { // One that has run out of time gets no such grace.
+		a.job.program.host.Tell(fmt.Sprintf(
+			"Each simulation that is stopped has up to %s to write its restart files.", a.saver.Grace))
+	}
 }
 
 // dismissSaver stops the storing of restart files, and leaves those that are stored.
@@ -132,6 +141,7 @@ func (a *attendant) end(ctx context.Context, s *session, failure error) error {
 	if a.process == nil {
 		return failure
 	}
+	a.stopLooking()
 	// What the process printed is wanted for the log of a simulation that has failed, or that keeps files.
 	if failure != nil || j.client.Keep != nil {
 		j.noteLog(a.process)
@@ -157,15 +167,16 @@ func (a *attendant) end(ctx context.Context, s *session, failure error) error {
 	if a.saver == nil {
 		return failure
 	}
-	// If the program has failed straight from its latest restart files, the next attempt gets those before them.
-	j.fallsBack = failure != nil && a.saver.IsSuspect()
-	// The job takes the saver, because only it knows whether a failed simulation is tried again. One that has succeeded
-	// needs its restart files no more. One that failed on suspect files deserves a retry.
+	// The job takes the saver, because only it knows whether a failed simulation is tried again.
 	j.saver = a.saver
+	// If the program has failed straight from its latest restart files, the next attempt gets those before them.
+	j.fallsBack = failure != nil && a.saver.IsSuspect() && !fault.Is[*fault.Mistake](failure)
+	if j.fallsBack {
+		j.program.host.Tell("note: " + retry.ErrFallsBack.Error() + ", so it goes on from an earlier point")
+		return retry.ErrFallsBack
+	}
 	if failure == nil {
-		a.saver.MarkSpent()
-	} else if j.fallsBack && !fault.Is[*fault.Mistake](failure) {
-		return fault.Transient{Err: failure}
+		a.saver.MarkSpent(ctx)
 	}
 	return failure
 }
@@ -173,13 +184,15 @@ func (a *attendant) end(ctx context.Context, s *session, failure error) error {
 // wasStopped reports whether the attempt may have ended because this process was asked to stop. If not, it dismisses
 // the saver.
 func (a *attendant) wasStopped(ctx context.Context, failure error) bool {
-	if a.saver != nil {
-		a.saver.StopLooking() // The files of a program that has died are closed and still, even if half written.
-	}
 	stop := a.job.program.retries.Stop
-	// A batch system's signal may have ended the simulator just before the same signal reaches us.
-	if failure != nil && a.saver != nil {
-		stop.AwaitLateSignal(ctx)
+	if a.saver != nil {
+		// A program with restart files is meant to exit with 0 on a signal, so even an answer may be the work of one.
+		// The wait for ours is kept to a fraction of a simulation that has succeeded.
+		patience := time.Since(a.began) / 10
+		if failure != nil {
+			patience = time.Second
+		}
+		stop.AwaitLateSignal(ctx, patience)
 	}
 	if stop.Interrupted(ctx, a.began) || ctx.Err() != nil {
 		return true
@@ -191,9 +204,8 @@ func (a *attendant) wasStopped(ctx context.Context, failure error) bool {
 // endStopped stores the last restart files of a simulation that was stopped. Whatever it has answered is dropped.
 func (a *attendant) endStopped(ctx context.Context) error {
 	if a.saver != nil {
-		var stop artifact.Stop
 		// How the process took the signal helps the saver to judge whether the files that it left are whole.
-		stop.InTime, stop.Succeeded = a.process.Ending()
+		stop := artifact.Stop(a.process.Ending())
 		if err := a.saver.End(ctx, &stop); err != nil {
 			a.job.program.host.Tell("warning: a simulation's last restart files could not be stored: " + err.Error())
 		}

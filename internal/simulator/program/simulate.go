@@ -72,12 +72,18 @@ func (p *Program) Simulate(ctx context.Context, c *Client, calls []part.Call, op
 // run makes attempts until all the tasks of so many calls are done, or one has failed for good.
 // It returns how many of the calls succeeded.
 func (j *job) run(ctx context.Context, tasks []task.Task, calls int) (int, error) {
+	const longAttempt = 10 * time.Second
 	policy := &j.program.retries
 	untried := retry.Tries{Limit: j.client.Retries, InTrial: j.isTrial()}
 	tries := untried // of the first task that is left
 	for len(tasks) > 0 {
 		began := time.Now()
 		done, err := j.attempt(ctx, tasks, tries.WantsNewSession())
+		// Some solvers answer a signal with what they have so far, and a batch system may signal them before us.
+		// A long simulation is the likeliest to meet that, and can spare a hundredth of its time to rule it out.
+		if took := time.Since(began); took > longAttempt {
+			policy.Stop.AwaitLateSignal(ctx, took/100)
+		}
 		// A signal to stop may have reached the simulator too, so nothing of this attempt counts.
 		if policy.Stop.Interrupted(ctx, began) {
 			done, err = 0, retry.ErrInterrupted
@@ -112,7 +118,7 @@ func (j *job) run(ctx context.Context, tasks []task.Task, calls int) (int, error
 			failed.Blank()
 			clear(failed.Call.Gradients)
 			if j.saver != nil {
-				j.saver.MarkSpent()
+				j.saver.MarkSpent(ctx)
 			}
 			tasks = tasks[1:]
 			tries = untried

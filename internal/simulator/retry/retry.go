@@ -43,6 +43,10 @@ type Tries struct {
 // WantsNewSession reports whether the next attempt should have a new process and a new workspace.
 func (t *Tries) WantsNewSession() bool { return t.renews }
 
+// ErrFallsBack takes the place of a failure that may be due to the simulation's latest restart files, and so to its
+// having been stopped. The next attempt starts from the files before those.
+var ErrFallsBack = errors.New("a simulation has failed straight from its latest restart files")
+
 // mostFree bounds the retries that do not count against model.retries.
 const mostFree = 3
 
@@ -105,9 +109,9 @@ func (p *Policy) Prepare(ctx context.Context, tries *Tries, err error) error {
 // prepareFreeRetry reports whether an error is surely not the simulation's fault, so that the task is tried again
 // without using up one of model.retries.
 func (p *Policy) prepareFreeRetry(ctx context.Context, tries *Tries, err error) bool {
-	// Neither of these needs a bound. An interruption soon ends the context, and each workspace that follows an
-	// outgrown one has more of the user's files.
-	if errors.Is(err, ErrInterrupted) || errors.Is(err, workspace.ErrOutgrown) {
+	// None of these needs a bound. An interruption soon ends the context, each workspace that follows an outgrown one
+	// has more of the user's files, and an attempt that has fallen back does not do so again.
+	if errors.Is(err, ErrInterrupted) || errors.Is(err, workspace.ErrOutgrown) || errors.Is(err, ErrFallsBack) {
 		return true
 	}
 	hasFreeLeft := tries.free < mostFree

@@ -13,11 +13,12 @@ import (
 
 // Slurm and systemd stop a job by sending SIGTERM to all its processes at once. The simulator then dies, reports an
 // error, or ends early with a partial result, all before the context of its call has ended. None of that may count.
-// Three things see to it:
+// Four things see to it:
 //
 //   - Whatever a simulator answers after this process has had its own signal is dropped (StopWatcher.Interrupted).
 //   - A simulator that tells of such a signal is asked again, and uses up no retry (signalled).
 //   - Any other new error waits a moment before it counts, in case our own signal is on its way (Policy.CameOfStop).
+//   - So does the answer of a simulation that is long, or that has restart files (StopWatcher.AwaitLateSignal).
 
 // signalled matches what Go, a shell and Python say of a process that was asked to stop.
 var signalled = regexp.MustCompile(
@@ -74,11 +75,11 @@ func (w *StopWatcher) Interrupted(ctx context.Context, began time.Time) bool {
 // signalDelay is how much later than its simulator this process may get a signal that is sent to both.
 const signalDelay = 500 * time.Millisecond
 
-// AwaitLateSignal waits for such a signal, unless one has come. The attendant of a simulation with restart files calls
-// it after a failure, so as not to take a stop for a failure of the simulation's own.
-func (w *StopWatcher) AwaitLateSignal(ctx context.Context) {
+// AwaitLateSignal waits for such a signal, unless one has come. It waits no longer than patience.
+// Call it before taking for a simulation's own what may be the work of a stop.
+func (w *StopWatcher) AwaitLateSignal(ctx context.Context, patience time.Duration) {
 	if w.signalTime.Load() == nil {
-		pause(ctx, signalDelay)
+		pause(ctx, min(patience, signalDelay))
 	}
 }
 

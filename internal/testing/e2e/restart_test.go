@@ -94,7 +94,8 @@ func (l *leader) leadTo(step int) {
 		return bytes.Contains(content, state)
 	}
 	studytest.Await(l.t, fmt.Sprint("step ", step), func() bool {
-		return slices.Contains(l.steps(), fmt.Sprint(step)) && slices.ContainsFunc(l.glob("study/restarts/*"), hasState)
+		stored := l.glob("study/restarts/[^.]*") // A name with a dot is that of a write which may yet be given up.
+		return slices.Contains(l.steps(), fmt.Sprint(step)) && slices.ContainsFunc(stored, hasState)
 	})
 }
 
@@ -169,9 +170,12 @@ func TestEachKindOfSimulatorGoesOnAfterCtrlC(t *testing.T) {
 		keys, source, env, began string
 	}{
 		"under a shell":                 {keys: "run: [sh, -c, 'sh $0; true', solver]", source: shellSolver, began: "12"},
-		"that cannot read its last one": {"run: [sh, solver]", shellSolver, "POISONED=12", "10"},
+		"that cannot read its last one": {"run: [sh, solver], retries: 0", shellSolver, "POISONED=12", "10"},
 		"Python":                        {keys: "python: 'solver:f'", source: pythonSolver, began: "12"},
-		"R, which has no handler":       {keys: "r: 'solver:f'", source: rSolver, began: "10"},
+		"Python, whose handler fails": {
+			keys: "python: 'solver:f'", source: strings.Replace(pythonSolver, "sys.exit()", "1 / 0", 1), began: "10",
+		},
+		"R, which has no handler": {keys: "r: 'solver:f'", source: rSolver, began: "10"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -186,6 +190,43 @@ func TestEachKindOfSimulatorGoesOnAfterCtrlC(t *testing.T) {
 			l.submit("resume", "study")
 			l.wantEnd(c.began)
 		})
+	}
+}
+
+// A finite difference is stored only when all of its simulations have ended.
+func TestHalfOfAFiniteDifferenceIsNotBegunAgainAfterCtrlC(t *testing.T) {
+	t.Parallel()
+	u := newUser(t)
+	// The first simulation ends once its state is in the store, and the second waits to be stopped.
+	u.write("solver", `
+[ -e state ] && [ "$(cat state)" != "$*" ] && touch "$HERE/mixed-up"
+[ -e state ] && echo "resumed $*" >> "$HERE/attempts" || echo "began $*" >> "$HERE/attempts"
+echo "$*" > state
+while [ ! -e "$HERE/go-on" ]; do
+  [ $(wc -l < "$HERE/attempts") = 1 ] && [ -n "$(ls "$RESTARTS")" ] && break
+  [ $(wc -l < "$HERE/attempts") = 2 ] && touch "$HERE/waiting"
+  sleep 0.02
+done
+echo $1`)
+	u.write("study.yaml", `{
+  model: {run: [sh, solver, "{x}", "{seed}"], trial: false, outputs: [value], restart: {files: state, every: 10ms}},
+  decision: {variables: {x: {lower: 0, upper: 1, start: 0.5}}},
+  method: {name: evaluate, outer: 2, inner: 1, gradient: central}, replications: 1, post_replications: 0}`)
+	u = u.with("HERE="+u.dir, "RESTARTS="+u.stored("study/restarts"))
+	running := u.background("run", "study.yaml", "--slots", "1")
+	u.awaitFile("waiting")
+	running.Signal(syscall.SIGINT)
+	<-running.Exited()
+	u.write("go-on", "")
+	u.submit("resume", "study", "--slots", "1")
+
+	attempts := strings.Split(u.read("attempts"), "\n")
+	equal(t, "the first attempt after the stop", attempts[2:3], strings.Replace(attempts[0], "began", "resumed", 1))
+	if exists(filepath.Join(u.dir, "mixed-up")) {
+		t.Error("a simulation was given the state of another")
+	}
+	if left := u.glob("study/restarts/*"); left != nil {
+		t.Errorf("the store still has %s", left)
 	}
 }
 

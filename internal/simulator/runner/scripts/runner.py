@@ -120,6 +120,8 @@ class Runner:
         self.seeds = state.seeds
         self.forks: Forks | None = None
         self.answers = answers
+        # It tells whether a function that was asked to stop has left whole restart files.
+        self.exit_status = 0
         parameters = parameters_of(function)
         self.named = [p for p in parameters if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
         self.names = {p.name for p in self.named}
@@ -164,6 +166,8 @@ class Runner:
                     self.tell_of_state(batch)
                 say(self.answers, "outputs", fields)
         except (Exception, SystemExit) as error:
+            if not isinstance(error, SystemExit) or error.code:
+                self.exit_status = 1
             self.tell_of_state(batch)
             say(self.answers, "error", [explain(error, self.seeds.folder)])
 
@@ -290,6 +294,7 @@ def main() -> None:
     decode = json.JSONDecoder().raw_decode
     for line in requests:
         runner.serve(decode(line)[0])
+    sys.exit(runner.exit_status)
 
 
 if __name__ == "__main__":
