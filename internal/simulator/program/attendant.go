@@ -248,7 +248,7 @@ func (a *attendant) storeKept(ctx context.Context, failure error) error {
 	}
 	j.hasKept = true
 	if failure != nil { // Its log is stored only if no retry succeeds.
-		return nil
+		return nil //nolint:nilerr // The files are stored, and the caller has the failure.
 	}
 	return j.storeLog(ctx, a.task, nil)
 }
