@@ -17,15 +17,21 @@ type group struct {
 	// checksStart and checksEnd tell whether the number must not go on beyond that end of the group. It may if the
 	// pattern spells out what stands there, or if the group counts off fixed columns, in which numbers can touch.
 	checksStart, checksEnd bool
+	// isColumns tells that the group counts off fixed columns.
+	isColumns bool
+	// isField tells that the pattern treats commas as separators, so that a comma beside the group is no decimal mark.
+	isField bool
 }
 
 // adaptGroup describes the first group of an expression. If that is written for the characters of a number, it is
 // changed in place, so that it also takes a sign, an exponent, nan and inf.
 func adaptGroup(tree *syntax.Regexp) group {
 	capture, before, after := findGroup(tree, nil, nil)
-	if hasOperator(capture, syntax.OpRepeat) {
-		return group{}
+	// A count marks out columns in (.{8}), but not in (\d+\.\d{3}), whose length is open.
+	if hasOperator(capture, syntax.OpRepeat) && !hasOperator(capture, syntax.OpPlus, syntax.OpStar) {
+		return group{isColumns: true}
 	}
+	isField := endsInComma(before) || anyNode(capture, excludesComma)
 	if own := capture.Sub[0]; isForNumbers(own) {
 		// The \B keeps a hyphen, as in run-5, from being taken for a sign.
 		wider := `(?:\B[+-])?(?:\d+[eE][+-]\d+|(?:` + own.String() + `)(?:[eEdD][+-]?\d+)?|\b(?i:nan|inf|infinity)\b)`
@@ -34,7 +40,27 @@ func adaptGroup(tree *syntax.Regexp) group {
 		}
 	}
 	isSpeltOut := func(neighbour *syntax.Regexp) bool { return neighbour != nil && neighbour.Op == syntax.OpLiteral }
-	return group{checksStart: !isSpeltOut(before), checksEnd: !isSpeltOut(after)}
+	return group{checksStart: !isSpeltOut(before), checksEnd: !isSpeltOut(after), isField: isField}
+}
+
+// endsInComma reports whether an expression, which may be nil, ends as "total," and "(?:.*?,){3}" do.
+func endsInComma(node *syntax.Regexp) bool {
+	switch {
+	case node == nil:
+		return false
+	case node.Op == syntax.OpLiteral:
+		return node.Rune[len(node.Rune)-1] == ','
+	}
+	return len(node.Sub) > 0 && endsInComma(node.Sub[len(node.Sub)-1])
+}
+
+// excludesComma reports whether a node is a class such as [^,], which takes other signs but no comma.
+func excludesComma(node *syntax.Regexp) bool {
+	if node.Op != syntax.OpCharClass {
+		return false
+	}
+	class := regexp.MustCompile(node.String()) // It has been parsed before.
+	return class.MatchString("#") && !class.MatchString(",")
 }
 
 // findGroup returns the first group within a node, and the nodes that come just before and after that group.
@@ -84,6 +110,8 @@ var (
 	// Before it stand digits, a decimal point, the start of an exponent, or a minus that is no hyphen or dash.
 	numberBefore = regexp.MustCompile(`(\d|[^.\pL]\.|^\.|\d[eEdD][+-]?|(^|[^\w-])-)$`)
 	numberAfter  = regexp.MustCompile(`^(\.?\d|[eEdD][+-]?\d)`)
+	// Fixed columns can touch, but none of them begins with an exponent.
+	exponentAfter = regexp.MustCompile(`^[eEdD][+-]\d`)
 	// The next three are ambiguous, and count only where the match has not taken that text. The comma may be a decimal
 	// one. A letter may scale the number, as in 1.5k, and Fortran writes 0.25e-100 as 0.25-100.
 	commaBefore = regexp.MustCompile(`\d,$`)
@@ -100,8 +128,8 @@ func (g group) take(content []byte, match []int) finding {
 	const reach = 24
 	word := content[start:end]
 	before, after := content[max(start-reach, 0):start], content[end:min(end+reach, len(content))]
-	mayHaveComma := !bytes.Contains(word, []byte("."))
-	isCut := false
+	mayHaveComma := !g.isField && !bytes.Contains(word, []byte("."))
+	isCut := g.isColumns && exponentAfter.Match(after)
 	if g.checksStart && isDigitOrPoint(word[0]) {
 		isCut = numberBefore.Match(before) || start == match[0] && mayHaveComma && commaBefore.Match(before)
 	}

@@ -54,6 +54,10 @@ func TestAPatternFindsItsLastMatchOrAll(t *testing.T) {
 		{`t = ([0-9.]+)\s*ms`, false, "t = 3ms", "3"},
 		{`^\d+,(\d+),`, false, "1,2,3", "2"},
 		{`^([0-9.]+)`, false, "1.5,2.5", "1.5"},
+		{`^total,([0-9.]+)`, false, "total,12,7.5", "12"},
+		{`^(?:.*?,){2}(\d+)`, false, "1,2,3,4", "3"},
+		{`^([^,]+)`, false, "12,7", "12"},
+		{`E = (\d+\.\d{3})`, true, "E = 1.234e-05\nE = -1.000", "[1.234e-05,-1.000"},
 		{`^.{4}(.{4})`, false, "1.252.503.75", "2.50"},
 		{`E\.* *([0-9.]+)`, false, "E.....5", "5"},
 	} {
@@ -82,6 +86,7 @@ func TestAPartOfANumberIsRefused(t *testing.T) {
 		{`= ([0-9.]+)`, "1.5k"}, {`= ([0-9.]+)`, "3m"}, {`= ([0-9.]+)`, "2meg"}, {`= ([0-9.]+)`, "0.25-100"},
 		{`= ([0-9.]+)`, "1,5"}, {`([0-9.]+) V`, "1,5"}, {`= (\d+)`, "3.7"}, {`= (\d+).*`, "3.7"},
 		{`loss.*([0-9.]+) V`, "12.5"}, {`loss.*(\S+) V`, "1e-7"}, {`loss\D*([0-9.]+)`, "-3"},
+		{`= (\d\.\d{3})`, "1.234e-05"}, {`= (\d+\.\d{2})`, "1.234"},
 	} {
 		got, err := found(t, c.match, false, "loss = "+c.number+" V")
 		if !fault.Is[*fault.Mistake](err) || !strings.Contains(err.Error(), `only a part of "`+c.number+`"`) {
