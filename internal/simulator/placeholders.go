@@ -10,6 +10,7 @@ import (
 // simulates only a few cells. The zero value is ready.
 type Placeholders struct {
 	templates map[string]*plain.Template // those that have been read, by their paths
+	scales    map[string]float64         // see [study.Cell.Scales]
 }
 
 // Check returns an error if a cell's values cannot be filled in. M is its simulator, and dir the study file's folder.
@@ -20,9 +21,11 @@ func (p *Placeholders) Check(c *study.Cell, m *Simulator, dir string) error {
 	}
 	if p.templates == nil {
 		p.templates = map[string]*plain.Template{}
+		p.scales = c.Scales()
 	}
 	searches := c.Plan.Method.Kind.Searches()
 	cell := plain.NewCell(client.Launch.Command, &client.Arguments, &c.Plan.Problem.Region, searches)
+	cell.Scales = p.scales
 	if err := cell.CheckCommand(); err != nil {
 		return c.Errorf("model.run", "%v", err)
 	}

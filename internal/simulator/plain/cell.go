@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strconv"
 
 	"github.com/simsweep/simsweep/algo/region"
 	"github.com/simsweep/simsweep/internal/simulator/argument"
@@ -14,6 +15,10 @@ import (
 // A Cell is what is known of the values in one cell of a study before anything is simulated. With it, a value that
 // does not fit its placeholder is refused at submit, and not when its turn comes hours later.
 type Cell struct {
+	// Scales has, by name, a size beside which a value's rounding may be small, though the value itself is near zero.
+	// It may be nil.
+	Scales map[string]float64
+
 	command   []string
 	arguments *argument.Set
 	// values has, by name, those that a simulation may get.
@@ -89,8 +94,24 @@ func (c Cell) CheckTemplate(t *Template) error {
 				return t.blame(p, err)
 			}
 		}
+		if err := c.checkBounds(p); err != nil {
+			return t.blame(p, err)
+		}
 		if err := c.checkRounding(p); err != nil {
 			return t.blame(p, err)
+		}
+	}
+	return nil
+}
+
+// checkBounds refuses a format that is too narrow for a bound, which a search may reach only after hours.
+// Its error is worded to follow the placeholder.
+func (c Cell) checkBounds(p templatePlaceholder) error {
+	for _, s := range c.spans[p.name] {
+		for _, bound := range []float64{s.lower, s.upper} {
+			if _, err := p.format.apply(strconv.AppendFloat(nil, bound, 'g', -1, 64)); err != nil {
+				return err
+			}
 		}
 	}
 	return nil
@@ -104,17 +125,20 @@ func (c Cell) checkRounding(p templatePlaceholder) error {
 	}
 	// Two significant digits are always within this fraction of a value.
 	const ofValue = 0.05
+	// A range is resolved well enough if rounding moves no value by more than this fraction of its width.
+	const ofSpan = 0.01
 	for _, value := range c.values[p.name] {
 		numbers, _ := lenient.Numbers(argument.Word(value)) // The format has taken them all.
 		for _, v := range numbers {
-			if read := p.format.rounded(v); math.Abs(read-v) > ofValue*math.Abs(v) {
+			allowed := max(ofValue*math.Abs(v), ofSpan*c.Scales[p.name])
+			if read := p.format.rounded(v); math.Abs(read-v) > allowed {
 				return fmt.Errorf("but its format %s would give the program %g where the study has %g; "+
 					"give the format more digits, or use one with an exponent, such as .6e", p.format.spec, read, v)
 			}
 		}
 	}
 	// A search cannot tell apart decisions that are written alike. Sevenths of a span are seldom round numbers.
-	const ofSpan, parts = 0.01, 7
+	const parts = 7
 	for _, s := range c.spans[p.name] {
 		width := s.upper - s.lower
 		for k := 1; k < parts; k++ {

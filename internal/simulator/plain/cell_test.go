@@ -12,7 +12,7 @@ import (
 func TestAFormatThatDoesNotFitACellsValuesIsRefused(t *testing.T) {
 	arguments := &argument.Set{
 		Model: &part.Description{}, Variables: region.Variables{{Name: "x"}},
-		Parameters: []byte(`{"farads": 1e-9, "pi": 3.14159, "sizes": [1, 0.004]}`),
+		Parameters: []byte(`{"farads": 1e-9, "pi": 3.14159, "sizes": [1, 0.004], "sample": 0.0004}`),
 	}
 	decisions := &region.Region{Start: []float64{0.5}, Lower: []float64{0}, Upper: []float64{1}}
 	for _, c := range []struct {
@@ -26,10 +26,14 @@ func TestAFormatThatDoesNotFitACellsValuesIsRefused(t *testing.T) {
 		{"{{seed:8d}}", false, "wider than its format"},
 		{"{{x:.1f}}", true, "too coarse for a search from 0 to 1"},
 		{"{{x:.2f}}", true, ""},
+		{"{{x:<+4.2f}}", true, "wider than its format"},
+		{"{{sample:8.3f}}", false, ""},
 	} {
 		template, err := ParseTemplate("deck", []byte(c.content))
 		if err == nil {
-			err = NewCell([]string{"solve"}, arguments, decisions, c.searches).CheckTemplate(template)
+			cell := NewCell([]string{"solve"}, arguments, decisions, c.searches)
+			cell.Scales = map[string]float64{"sample": 1, "farads": 1e-8}
+			err = cell.CheckTemplate(template)
 		}
 		if (err == nil) != (c.want == "") || err != nil && !strings.Contains(err.Error(), c.want) {
 			t.Errorf("%s gives %v, want %q", c.content, err, c.want)
