@@ -39,7 +39,10 @@ def keys_of(block: str, part: str | None = None) -> list[str]:
 def study_of(method: str, function: Any, arguments: Mapping[str, Any]) -> dict[str, Any]:
     """The study that a call such as optimize(function, **arguments) stands for."""
     if not callable(function) and not isinstance(function, str):
-        raise StudyError(f"is of the type {type(function).__name__}; it must be callable", "model")
+        problem = f"is of the type {type(function).__name__}; it must be callable"
+        if isinstance(function, (list, Mapping)):
+            problem += '. For a program, call simsweep.run({"model": {"run": [...]}, ...})'
+        raise StudyError(problem, "model")
     # The block of each key, or "" for the top level. Where two have a key, the later one gets it.
     # In the catalog, the model called external stands for a user's own simulator.
     places = {
