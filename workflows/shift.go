@@ -261,7 +261,9 @@ func (s *shiftState) applyShare(share schedule.Share) {
 		kept -= s.dispatcher.InFlight - len(s.pending)
 	}
 	if share.Held {
-		slices.SortStableFunc(s.pending, func(a, b *pendingActivity) int { return b.lossIfStopped() - a.lossIfStopped() })
+		slices.SortStableFunc(s.pending, func(a, b *pendingActivity) int {
+			return b.lossIfStopped() - a.lossIfStopped()
+		})
 	}
 	s.withdrawAfter(max(kept, 0))
 }

@@ -26,15 +26,15 @@ type prober struct {
 	settings *zerothSettings
 	key      random.Key
 
-	done      int       // The number of iterations that have ended.
-	x         []float64 // The iterate.
-	recentX   []float64 // A mean of the iterates that favours late ones.
-	curvature curvatureFit
-	sums      valueSums
-	shape     shapeFit
+	done      int          // The number of iterations that have ended.
+	x         []float64    // The iterate.
+	recentX   []float64    // A mean of the iterates that favours late ones. It tells how near the bounds are.
+	curvature curvatureFit // The fit from which the default width and step size come.
+	sums      valueSums    // The sums from which the optimal value and its interval come.
+	shape     shapeFit     // The sums for the tests of the cost's shape, which may give a warning.
 
 	// Ask sets the rest afresh for each iteration, so a checkpoint does not hold them.
-	vars      formula.Vars
+	vars      formula.Vars  // The values of the variables in the study's formulas for the width and step size.
 	width     float64       // The distance c from the centre to the near probes.
 	size      float64       // The step size.
 	direction []float64     // The unit vector u.

@@ -44,11 +44,11 @@ const (
 
 // sgdSettings are what all the runs of a cell share.
 type sgdSettings struct {
-	nesting         *nesting
+	nesting         *nesting         // The settings of the nested estimate that each step makes.
 	steps, stepSize *formula.Formula // Each is nil if the study leaves it out.
 	defaultSteps    int              // The steps in each stage, if steps is nil.
-	adam            bool
-	output          string // How the decision is made from the iterates. An empty string means "last".
+	adam            bool             // The steps are Adam's, and not along the plain gradient.
+	output          string           // How the decision is made from the iterates. An empty string means "last".
 }
 
 func buildSGD(s key.Settings, p *part.Problem) (*part.MethodPlan, error) {
@@ -140,7 +140,7 @@ func (s *sgdSettings) usesStepRule() bool { return s.stepSize == nil && !s.adam 
 type sgd struct {
 	settings  *sgdSettings
 	region    *region.Region
-	estimator estimator
+	estimator estimator // It asks for each step's simulations, and estimates the risk and its gradient from them.
 	key       random.Key
 
 	x      []float64 // The iterate.
@@ -151,8 +151,8 @@ type sgd struct {
 	stage                 int // The current stage of data.
 	stageSteps, stageDone int // The steps that are planned in that stage, and those taken so far.
 
-	history           history
-	rule              stepRule
+	history           history   // Statistics of the steps so far, by which sgdcheck.go decides whether to warn.
+	rule              stepRule  // It sizes the steps if the study gives no step size and does not ask for Adam.
 	momentum, squares []float64 // Adam's moving averages of the gradient and of its square.
 	sizeSum           float64   // The sum of the step sizes so far, which a random output needs.
 

@@ -24,8 +24,11 @@ var simulateEntry = entry{
 			// simulation to measure them. Budgeted forbids any simulation beyond the method's own and the
 			// post-replications.
 			AnyRegion: true, Measures: true, Budgeted: true,
+			// The method minimises nothing. But a test problem's exact value is worked out for the risk that the plan
+			// names, and what single simulations estimate is the mean.
+			Objective: risk{kind: mean},
 			// Simulations and Rows are the work of one run, from which its time is estimated.
-			Objective: risk{kind: mean}, Simulations: 1, Rows: 1,
+			Simulations: 1, Rows: 1,
 		}, nil
 	},
 }

@@ -17,10 +17,10 @@ import (
 // Gob matches fields by name. So a field may be added, here or to any type that this one holds. But to rename a field,
 // or to change its meaning, takes a new [Revision].
 type checkpoint struct {
-	Stage, Leg         int
+	Stage, Leg         int // Leg is the increment of the budget.
 	Batches, Inherited int
 	Agenda             []task
-	Budget, Left       int
+	Budget, Left       int // These are the agenda's simulations, in all and still unspent.
 	Pending            sample.Batch
 	Incumbent, Origin  []float64
 
@@ -29,8 +29,9 @@ type checkpoint struct {
 	Undefined, Barren bool
 	Lacking, Premiums []sample.Tally
 	Suspected         []bool
-	Visits            []feasibility.Visit
-	Gradients         trustregion.GradientCheck
+	// Visits are the recent ones of the record of the limits, and Gradients is the check of the simulator's own.
+	Visits    []feasibility.Visit
+	Gradients trustregion.GradientCheck
 
 	// These are what particular phases keep, and the result so far.
 	Surrogate surrogate.Search
@@ -44,23 +45,28 @@ type checkpoint struct {
 // storedEvidence is the part of a checkpoint that holds the findings of several phases. The grouping means nothing to
 // the code, but is part of the stored form.
 type storedEvidence struct {
+	// These are of the [feasibility.Record]. Jumps are its Ranges, and Safest is its SurrogateSafest.
 	Jumps      []float64
 	Ledger     []feasibility.Visit
 	Infinities []feasibility.Infinity
 	Safest     []float64
 
+	// These are the [signal]. FirstValue is its typicalCost, and Resolved is hasSurelyDiffered.
 	FirstValue                    float64
 	Compared                      int
 	Noiseless, Differed, Resolved bool
 
+	// Rematched is of the [localSearches]. The others are the [descentLog], and Shapes are its moments.
 	Rematched bool
 	Rounds    int
 	Shapes    []sample.Moments
 	Regrets   []float64
 
+	// These are the [polishNotes].
 	Promising, Hopeful [][]float64
 	PolishGain         float64
 
+	// These are the [checkNotes]. IsTopUp is favoursOrigin.
 	Rival             []float64
 	Common            []commonCost
 	IsTopUp, FellBack bool

@@ -21,7 +21,7 @@ import (
 // It holds all of the run's state, and hands each phase only the parts that the phase needs; see phase.go.
 type Optimizer struct {
 	settings *Settings
-	key      random.Key
+	key      random.Key // of the random numbers for the run's own choices, and not for its simulations
 
 	// Where the run stands.
 	stage     int // of the data, from 1, that it is working on or has finished
@@ -34,26 +34,31 @@ type Optimizer struct {
 	pending          sample.Batch // the batch that it is asking for, which has no points if the agenda is empty
 	incumbent        incumbent
 
-	// What the batches have shown, whichever phase asked for them.
+	// What the batches have shown, whichever phase asked for them. The history is of missing results, by which batches
+	// are sized and the run warns. The limits are what is known of the constraints on outputs. The signal tells whether
+	// the decision has been seen to matter at all; if not, the run warns that it is arbitrary. The gradients tell
+	// whether the simulator's own can be trusted.
 	history   reading.History
 	limits    feasibility.Record
 	signal    signal
 	gradients trustregion.GradientCheck
 
 	// What particular phases keep.
-	surrogate surrogate.Search
-	race      race.Race // of the current task, if that runs one
-	local     localSearches
-	descent   descentLog
-	polish    polishNotes
-	check     checkNotes
-	result    result
+	surrogate surrogate.Search // the search by Gaussian processes, which a small budget gets
+	race      race.Race        // of the current task, if that runs one
+	local     localSearches    // the trust regions, which a large budget gets
+	descent   descentLog       // the noise that the winning trust region has met, for the score and the warnings
+	polish    polishNotes      // what racing the neighbours in whole numbers and choices has left for later phases
+	check     checkNotes       // for and from the final check, which compares the incumbent with a few alternatives
+	result    result           // what Report and Warnings give, once the decision has been scored
 }
 
 // An incumbent is the best point that a run has found so far.
 type incumbent struct {
-	point  []float64
-	origin []float64 // what that point was when the current agenda began
+	point []float64
+	// origin is what that point was when the current agenda began, which is the decision of the last stage or increment
+	// if there was one. The final check goes back to it if the search has ended somewhere surely worse.
+	origin []float64
 }
 
 // New returns a run. The random numbers that it needs for its own choices are drawn at the key.
@@ -68,6 +73,8 @@ func New(s *Settings, key random.Key) *Optimizer {
 // situation returns the facts by which phases plan and size their batches. It is a copy, so no phase can change the run
 // through it.
 func (o *Optimizer) situation() situation {
+	// The missing rates say how often each limit's output has been absent. Where that is often, a batch is made larger
+	// so that enough values remain.
 	return situation{
 		settings: o.settings, space: o.settings.space, key: o.key,
 		increment: o.increment, budget: o.agenda.budget, batches: o.batches,
@@ -86,8 +93,10 @@ func (o *Optimizer) Ask(c part.Clock, r *part.Request) (bool, error) {
 	}
 	*r = o.situation().sizer().LayoutOf(o.pending).Request(o.pending, o.settings.chart)
 
-	// The address selects the request's random numbers. Each batch gets fresh ones, except for the one batch whose
-	// scenarios all replications share, which has the same address however long their searches were.
+	// The address selects the request's random numbers, and each batch gets fresh ones. A common batch is the
+	// exception. It is the final check's, whose scenarios all replications share so that their decisions can be
+	// compared. So it needs one address, however long their searches were. That cannot collide with the first batch's
+	// 0, because the run draws a common request's numbers from another root.
 	r.Address = o.inheritedBatches + o.batches
 	if o.pending.Common {
 		r.Address = 0
@@ -97,7 +106,8 @@ func (o *Optimizer) Ask(c part.Clock, r *part.Request) (bool, error) {
 	// A point that is only being tried may lack its objective without failing the run. The decision may not. Nor may
 	// the points of a batch that follows one in which they all did, since the simulator is then probably broken.
 	r.Probes = !r.Scores && !o.history.AllUndefined
-	if o.settings.Problem.Assurance > 0 { // which takes a regression on θ
+	// An assurance is judged by regressing the excesses on θ. Features makes each row of the reply carry its θ.
+	if o.settings.Problem.Assurance > 0 {
 		r.Extra = part.Features
 	}
 	return true, nil
@@ -136,9 +146,12 @@ func (o *Optimizer) Tell(_ part.Clock, request *part.Request, raw *part.Reply) {
 
 // observe turns a reply into results, and notes what they show whichever phase has asked for them.
 func (o *Optimizer) observe(reply reading.Reply, request *part.Request) *sample.Results {
+	// The chart and the indices of the numeric coordinates let the reader convert the simulator's gradients to the
+	// coordinates in which the search moves.
 	reader := reading.Reader{
 		History: &o.history, Limits: &o.limits, Chart: o.settings.chart, Numeric: o.settings.space.Numeric,
 	}
+	// A batch estimates the study's risk, unless its phase has asked for the plain mean. RiskOf says which.
 	results := reader.Read(reply, o.situation().sizer().RiskOf(reply.Batch))
 	kind := o.agenda.current().Kind
 	if kind == scoreKind {
@@ -153,14 +166,16 @@ func (o *Optimizer) observe(reply reading.Reply, request *part.Request) *sample.
 		o.gradients.ObserveFirst(results)
 	}
 	o.signal.observe(results)
-	// A skip is a simulation that is left out for lack of an objective. Skips matter near the decision, and the final
-	// check simulates the start, which may lie far from it.
+	// A skip is a simulation that is left out for lack of an objective. Skips tests whether some decisions have more of
+	// them than others, which would bias the search and is cause for a warning. That matters near the decision, and the
+	// final check simulates the start, which may lie far from it.
 	if kind != checkKind {
 		o.history.Skips.Observe(reply)
 	}
 	// These ranges are the spreads of single excesses, which give each limit its unit.
 	o.limits.ObserveRanges(results)
-	// The ledger must not mix excesses that include an assurance's premium with ones that do not.
+	// The ledger collects the excesses of all batches by point. Under an assurance those include a premium, which is a
+	// margin for the uncertainty about θ. An unassured batch has asked for the plain means, and must not be mixed in.
 	if o.situation().hasLimits() && !reply.Batch.Unassured {
 		o.limits.AddToLedger(results)
 	}
@@ -195,6 +210,7 @@ func (o *Optimizer) advance() {
 // allowance returns what the current task may still spend, for its phase to size a batch by.
 func (o *Optimizer) allowance() allowance {
 	current := o.agenda.current()
+	// The floor is the part of the budget that the task must leave for later ones, among them the score.
 	return allowance{task: current, remaining: o.agenda.left - current.Floor, sizer: o.situation().sizer()}
 }
 
@@ -209,6 +225,7 @@ func (o *Optimizer) Report(r *part.Result) {
 	r.Value, r.SE = o.result.Value, o.result.SE
 	r.Low, r.High = o.result.Low, o.result.High
 	r.Measures = o.result.Measures
+	// Common is the decision's cost in the final check's common batch, by which the best of a cell's runs is chosen.
 	if o.result.Compared {
 		r.Common, r.CommonSE = o.result.Common, o.result.CommonSE
 	}

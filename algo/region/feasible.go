@@ -10,7 +10,8 @@ import (
 
 // This file turns any point into a decision that may be simulated. A study's start, the points that optimize tries and
 // a decision's neighbours all go through it. The strict and the lenient test of a constraint differ only in how they
-// count rounding error; see linear.go.
+// count rounding error. A strict test passes only if the inequality holds in whatever order a simulator adds up its
+// terms. A lenient one forgives a violation that may be only rounding.
 
 // Legalise moves x, in place, to a nearby legal point: one that is within the bounds and the linear constraints, and
 // is whole or on a step wherever it must be. Distance along each coordinate is measured in units of its scale.
@@ -71,7 +72,9 @@ func (r *Region) clip(x []float64) {
 func (r *Region) round(x []float64) {
 	for i := range x {
 		if r.IsWhole(i) {
-			x[i] = math.Round(x[i]) + 0 // adding 0 turns −0 into 0
+			// A small negative number rounds to −0, which a table or a simulator would show with its sign. Adding 0
+			// turns that into 0, and changes no other number.
+			x[i] = math.Round(x[i]) + 0
 		}
 	}
 }
@@ -167,6 +170,7 @@ func (r *Region) wholeSteps(x []float64, longest int) (steps []wholeStep) {
 // do so, it takes the one that ends nearest to the target. It reports whether there was one.
 func (r *Region) takeWholeStep(x, target, scale []float64, constraints []Linear) bool {
 	const leastProgress = 1e-9 // as a fraction of the violation; less may be only rounding
+	// The test is lenient, because a whole point that lies exactly on a boundary must count as legal.
 	mustBeBelow := totalViolation(constraints, x, lenient) * (1 - leastProgress)
 	var best []float64
 	nearest := math.Inf(1)

@@ -28,12 +28,13 @@ const (
 // A Result describes the runs of a study that have ended. Failed runs are in no mean.
 type Result struct {
 	Study *record.Study
-	Cells []Cell
+	Cells []Cell // in the order of the study's own
 
 	// Finished tells that no run is left to do.
 	Finished bool
-	Answer   Answer
-	Ranking  Ranking
+	// Answer is what a summary leads with, and Ranking is the comparison of the cells on which it rests.
+	Answer  Answer
+	Ranking Ranking
 	// Until is how near the study is to the target of its until key, or nil if it has none.
 	Until *Until
 	// Front is the Pareto front of the cells, or nil if the study states no trade-off.
@@ -49,8 +50,8 @@ type Result struct {
 	// Outputs are the model's outputs and series, in the order in which they are shown. An item of a series is listed
 	// only if the study names it.
 	Outputs []string
-	// Leading counts the first Outputs, which the study names in show or in a formula.
-	// Constant counts the last ones, which have never varied.
+	// Leading counts the first Outputs, which the study names in show or in a formula. The terminal and the report give
+	// those precedence. Constant counts the last ones, which have never varied, and which [Result.Notable] leaves out.
 	Leading, Constant int
 	// Series names the outputs that are lists.
 	Series []string
@@ -95,15 +96,17 @@ type Cell struct {
 	Choices map[string]Choice
 	// Recommended is nil unless its runs are scored searches of one problem.
 	Recommended *Recommendation
-	// Headline is the column that best tells how good its decision is.
+	// Headline is the column that best tells how good its decision is. The answer quotes that number first.
 	Headline string
 
 	// Limits are those of its constraints that can be drawn as a line on one column.
-	Limits      []Limit
+	Limits []Limit
+	// Feasibility says whether it keeps its constraints, as far as its runs can tell.
 	Feasibility Feasibility
 	// BrokenLimit is the text of the first constraint on outputs that it surely breaks, or "".
 	BrokenLimit string
-	// ExceedsOnce tells that its only run is over a limit, which may be by chance.
+	// ExceedsOnce tells that its only run is over a limit, which may be by chance. The summary words such a cell apart
+	// from those that are borderline.
 	ExceedsOnce bool
 	// MissingOutput is set if what its simulations lack could break a limit.
 	// A run of many simulations mostly warns of that itself instead.
@@ -135,7 +138,7 @@ type Cell struct {
 	worth  *Worth           // of its recommended run, if its runs are scored searches
 
 	// These are set only if its runs are single simulations. A range is noisy if it owes much of its width to the
-	// simulation's own noise.
+	// simulation's own noise. The shortfall decides its Feasibility under an assurance.
 	hasNoisyRange bool
 	shortfall     float64 // by how many standard errors it fails its assurance; negative if it meets that
 }
@@ -146,6 +149,7 @@ type Statistic struct {
 	N int
 	// Interval is their mean, with its confidence interval.
 	stats.Interval
+	// SD is the standard deviation over those runs.
 	SD float64
 	// Missing is the fraction of the simulations that lacked the number, if it is an output or the objective.
 	Missing float64

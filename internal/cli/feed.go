@@ -36,7 +36,8 @@ func (p *Program) feedCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "feed FILE --subject SUBJECT",
 		Short: "Publish a data file to NATS as live data",
-		Long: "Publishes a data file, one message a stage. Feeding a file again adds only the\nrows that it has gained; one that differs in any earlier row is new data. If\n" +
+		Long: "Publishes a data file, one message a stage. Feeding a file again adds only the\n" +
+			"rows that it has gained; one that differs in any earlier row is new data. If\n" +
 			"the file will grow, keep --batch at 1, or a short last message would differ.",
 		Example: "  submit feed demand.csv --subject shop.demand --batch 5 --rate 2",
 		Args:    one("data file"),
@@ -161,7 +162,8 @@ func (p *Program) feed(ctx context.Context, path string, f *feed) error {
 		return badInput("feed needs NATS: set --nats or NATS_URL")
 	}
 	if t.Skipped != nil && f.columns == nil {
-		p.screen.say("leaving out what does not start with a number: %s; --columns can name them", strings.Join(t.Skipped, ", "))
+		p.screen.say("leaving out what does not start with a number: %s; --columns can name them",
+			strings.Join(t.Skipped, ", "))
 	}
 	for _, note := range slices.Concat(t.Notes, t.Warnings) {
 		p.screen.say("note: %s", asFlags(note))
@@ -177,7 +179,8 @@ func (p *Program) feed(ctx context.Context, path string, f *feed) error {
 	}
 	// The feeder has compared the messages with what earlier feeds left in the stream.
 	if feeder.Forked {
-		p.screen.say("note: %s begins like a file that was fed before, but goes on differently, so all of it counts as new data", path)
+		p.screen.say("note: %s begins like a file that was fed before, but goes on differently, "+
+			"so all of it counts as new data", path)
 	}
 	began := time.Now()
 	sent, repeats := 0, 0

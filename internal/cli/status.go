@@ -19,40 +19,41 @@ import (
 // This file has the commands that manage stored studies: status, list, cancel and delete. It also has the two forms of
 // a study's status, as JSON and as lines of text, which the commands that follow a study use too.
 
-// statusJSON is what status and list print with --json.
+// statusJSON is what status and list print with --json. Users' scripts and the Python package read it, so its names are
+// part of the product.
 type statusJSON struct {
 	Name         string           `json:"name"`
 	Identity     string           `json:"identity"`        // This stays the same if the study grows or is set aside.
 	Settings     string           `json:"settings_sha256"` // This changes when the study grows.
-	Swept        []string         `json:"swept,omitempty"`
+	Swept        []string         `json:"swept,omitempty"` // The swept keys, whose types the Python package restores.
 	State        record.State     `json:"state"`
-	Message      string           `json:"message,omitempty"`
-	Fleet        string           `json:"fleet,omitempty"`
+	Message      string           `json:"message,omitempty"` // This says more about the state.
+	Fleet        string           `json:"fleet,omitempty"`   // This is empty for a local run.
 	Created      time.Time        `json:"created"`
 	Cells        int              `json:"cells"`
 	Runs         int              `json:"runs"`
 	OK           int              `json:"ok"`
 	Failed       int              `json:"failed"`
 	Left         int              `json:"left"`
-	Progress     float64          `json:"progress"`
-	Causes       []record.Cause   `json:"causes"`
-	Round        int              `json:"round,omitempty"`
-	CellsLeft    int              `json:"cells_left,omitempty"` // So many cells have runs in that round.
-	Overdue      int              `json:"overdue,omitempty"`
-	FirstOverdue []record.Overdue `json:"first_overdue,omitempty"`
+	Progress     float64          `json:"progress"`                // The fraction of the work that is done.
+	Causes       []record.Cause   `json:"causes"`                  // The failed runs, grouped by their error.
+	Round        int              `json:"round,omitempty"`         // The latest round of a study with until.
+	CellsLeft    int              `json:"cells_left,omitempty"`    // So many cells have runs in that round.
+	Overdue      int              `json:"overdue,omitempty"`       // So many runs may be hanging.
+	FirstOverdue []record.Overdue `json:"first_overdue,omitempty"` // A few of those.
 	Live         *liveJSON        `json:"live,omitempty"`
-	BestSoFar    *record.Interim  `json:"best_so_far,omitempty"`
-	Damage       []string         `json:"damage,omitempty"`
+	BestSoFar    *record.Interim  `json:"best_so_far,omitempty"` // The decision of a search that has not ended.
+	Damage       []string         `json:"damage,omitempty"`      // The stored objects that are damaged or lost.
 }
 
 // liveJSON is the part of a status that tells what a live study has read from its NATS subject.
 type liveJSON struct {
 	Subject       string   `json:"subject"`
 	Stages        int      `json:"stages"`
-	Malformed     int      `json:"malformed"`
+	Malformed     int      `json:"malformed"` // So many messages have been set aside.
 	LastMalformed string   `json:"last_malformed,omitempty"`
-	Duplicates    int      `json:"duplicates"`
-	Restarts      int      `json:"stream_restarts"`
+	Duplicates    int      `json:"duplicates"`      // So many were dropped as repeats.
+	Restarts      int      `json:"stream_restarts"` // How often the stream was made anew.
 	Warnings      []string `json:"warnings,omitempty"`
 }
 

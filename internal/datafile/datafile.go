@@ -42,7 +42,8 @@ type Options struct {
 	Missing []string
 	// NeedsOrder tells that the order of the rows matters, so that they must run from the earliest to the latest.
 	NeedsOrder bool
-	// KeepsRuns tells that only the order of neighbours matters, so that series which follow one another stay apart.
+	// KeepsRuns tells that only the order of neighbours matters. Where the file has several series one after another,
+	// each with its own dates, they then stay apart and are not merged by date. A run here is such a series.
 	KeepsRuns bool
 	// OrderBy names the column that puts the rows in order. By default the file's dates do, where the order matters.
 	OrderBy string
@@ -65,8 +66,10 @@ type Options struct {
 	// IsOneOfSeveral tells that other files are read with the same options, so that some may be meant only for those.
 	IsOneOfSeveral bool
 
-	wantsAll     bool   // every column is wanted, whatever it holds; see records.go
-	ignoresZones bool   // a time is read as its own clock shows it, whatever offset from UTC it names
+	wantsAll bool // every column is wanted, whatever it holds; see records.go
+	// ignoresZones reads a time as its own clock shows it, whatever offset from UTC it names. It is set for a column
+	// whose time of day matters.
+	ignoresZones bool
 	numberTimes  string // the value of Dates, if that says what the plain numbers in a column of times are
 }
 

@@ -19,41 +19,41 @@ import (
 // sources: the columns that are read from the file, from which the wanted columns are derived.
 type reader struct {
 	options    Options
-	derivation *derivation
+	derivation *derivation // which sources are read, and how the wanted columns are made of them
 	*sheet
 	table *Table
 	lines []int32 // the number in the file of each of the table's rows
 	// expectedRows is about how many rows the table will have, or 0 if that is not known.
 	expectedRows int
 
-	marks   marks    // the evidence about the decimal mark
-	shape   shape    // the evidence about how cells stand under the header
-	labels  labeller // the rows that may be totals
-	columns []columnState
+	marks   marks         // the evidence about the decimal mark
+	shape   shape         // the evidence about how cells stand under the header
+	labels  labeller      // the rows that may be totals
+	columns []columnState // one for each source
 	missing missingValues // the values that the options say are blanks
 
-	slashedDate cell // the first date, such as 03/04/2024, whose day and month could be in either order
-	times       timeReader
+	slashedDate cell       // the first date, such as 03/04/2024, whose day and month could be in either order
+	times       timeReader // the times so far, which only a whole column can settle
 	// deferred has the errors of the rows that the filter data.where may yet leave out, by the row's index.
 	deferred map[int]error
-	hidden   int // how many of the table's rows the workbook hides
+	hidden   int // how many of the table's rows the workbook hides, which a note tells the user
 	// footnote is the error of a row of text that may be a footnote. It is reported if an observation follows that row.
 	footnote     error
-	footnoteLine int
+	footnoteLine int // where that row is, for the note that reports a footnote
 	previousLine int // the line of the last row that was not empty
-	dashesLine   int // the line of a row with only dashes, right below the header
-	headingEnd   int // the line of the latest header, or of a ruled line below it
+	dashesLine   int // the line of a row with only dashes, right below the header, which may be a row of units
+	headingEnd   int // the line of the latest header, or of a ruled line below it; units can only come next
 }
 
 // A columnState is what a column's cells have shown so far.
 type columnState struct {
-	first      cell // the cell that settled the column's form
-	currency   rune
+	first      cell        // the cell that settled the column's form
+	currency   rune        // the symbol of its amounts, or 0; a second currency is refused
 	vocabulary *vocabulary // nil unless the column holds labels
-	zero       string      // the first cell that is 0
+	zero       string      // the first cell that is 0, which shows that a dash does not stand for 0
 	hasOffset  []bool      // whether each row's date names an offset from UTC, if instants are wanted
-	dashes     dashes
-	missing    int // how many cells had a value that the options say is a blank
+	dashes     dashes      // the cells with only a dash, whose meaning is settled at the end; see dash.go
+	missing    int         // how many cells had a value that the options say is a blank
 	// placeholder is the first formula whose 0 may stand for a value that was never computed, and hasComputed
 	// tells that another formula in the column has a real value.
 	placeholder cell

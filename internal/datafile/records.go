@@ -159,7 +159,8 @@ func (s *sheet) recordRows() (body []row, _ error) {
 		}
 		// A Parquet file has only records, so none of its rows is passed over. Nor is a workbook's row that has a
 		// formula.
-		isEmpty := !s.hasRecords && blank(r.cells) && !slices.ContainsFunc(r.kinds, func(t trait) bool { return t != 0 })
+		isEmpty := !s.hasRecords && blank(r.cells) &&
+			!slices.ContainsFunc(r.kinds, func(t trait) bool { return t != 0 })
 		if r.line <= s.line || isEmpty || !s.hasRecords && slices.Equal(r.cells, s.header) {
 			continue
 		}

@@ -16,9 +16,9 @@ import (
 type blockRunner struct {
 	engine *Engine
 	study  *openStudy
-	slice  *slice
-	work   schedule.Work
-	index  int // The block's position among all those of the study.
+	slice  *slice        // The time on a slot within which it works.
+	work   schedule.Work // What the runner has asked for, and under which claim.
+	index  int           // The block's position among all those of the study.
 	block  record.Block
 
 	// A pack has a member for each of its cells, and an ordinary block has one member. Members are run one after

@@ -63,7 +63,7 @@ type Engine struct {
 	cells        memo.Cache
 	shared       memo.Cache // Markov chains and tables of data, which many runs use.
 	visits       visits
-	lastObstacle atomic.Int64 // When an obstacle was last reported, in Unix seconds.
+	lastObstacle atomic.Int64 // When an obstacle was last reported, in Unix seconds. It spaces the reports out.
 }
 
 // These bound what a process keeps in its three caches.

@@ -11,7 +11,10 @@ import (
 // RefOf returns the reference by which runners name a claim on a study in every call. The token and the time of
 // creation tell this claim from one on a deleted study of the same name.
 func RefOf(s *record.Study, c record.Claim) schedule.Ref {
-	return schedule.Ref{Study: s.Name, Digest: s.Digest, Claim: c.Number, Token: c.Token, Created: s.Created.UnixMicro()}
+	return schedule.Ref{
+		Study: s.Name, Digest: s.Digest, Created: s.Created.UnixMicro(),
+		Claim: c.Number, Token: c.Token,
+	}
 }
 
 // JobOf returns all that a runner needs to know to work on a study under a claim.

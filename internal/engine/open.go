@@ -129,7 +129,9 @@ func (s *openStudy) readyToWrite(ctx context.Context) error {
 
 // checkClaim returns the lease of ref's claim, or an error if that is not the study's latest claim.
 // A caller that checks again and again passes the lease that it last got as earlier, which saves requests to the store.
-func (e *Engine) checkClaim(ctx context.Context, s *openStudy, ref schedule.Ref, earlier record.Lease) (record.Lease, error) {
+func (e *Engine) checkClaim(
+	ctx context.Context, s *openStudy, ref schedule.Ref, earlier record.Lease,
+) (record.Lease, error) {
 	lease, err := s.stored.LeaseSince(ctx, earlier)
 	if err == nil && lease.Number < ref.Claim {
 		// The store's listing of claims may lag behind its objects, so the claim is read by its name.

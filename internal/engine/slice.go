@@ -39,7 +39,10 @@ type slice struct {
 // The caller must end the slice.
 func (e *Engine) beginSlice(ctx context.Context, c *call) *slice {
 	execution := &c.study.stored.Execution
-	s := &slice{engine: e, call: c, workspace: new(compute.Workspace), start: time.Now(), timeLimit: execution.Timeout > 0}
+	s := &slice{
+		engine: e, call: c, workspace: new(compute.Workspace),
+		start: time.Now(), timeLimit: execution.Timeout > 0,
+	}
 	expire := func() { s.expired.Store(true) }
 	watching, stop := context.WithCancel(ctx)
 	context.AfterFunc(watching, expire)

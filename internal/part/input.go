@@ -5,6 +5,7 @@ package part
 
 // An Input is one uncertain input of a model, as a study states it. A manifest holds it as JSON.
 type Input struct {
+	// Name is the name under which the simulator gets the input's draws.
 	Name string `json:"name"`
 	// Columns names the columns of the data that the input is learnt from. An input that is only guessed has none.
 	Columns []string `json:"columns"`
@@ -33,8 +34,9 @@ type Input struct {
 	// Censored is a formula that is true in the rows whose real value is only known to be at least the recorded one.
 	Censored string `json:"censored,omitempty"`
 	// Blocks is the length of a segment: how many consecutive draws follow the recorded order.
-	Blocks int    `json:"blocks,omitempty"`
-	Guess  *Guess `json:"guess,omitempty"`
+	Blocks int `json:"blocks,omitempty"`
+	// Guess is set if the user states a distribution, in place of data or beside it.
+	Guess *Guess `json:"guess,omitempty"`
 
 	// Weights names the column that says how many times each row counts.
 	Weights string `json:"weights,omitempty"`

@@ -18,13 +18,15 @@ type MethodPlan struct {
 	Columns []string
 	// Streams tells that the method works in every stage of the data. Otherwise it waits for the last stage.
 	Streams bool
-	// OfOptimum tells that the method's value estimates the optimal value, and not the value of its own decision.
+	// OfOptimum tells that the method's value estimates the optimal value, and not the value of its own decision. That
+	// is then the exact value with which the tables compare it.
 	OfOptimum bool
 	// AnyRegion tells that the method can handle whole numbers, choices, linear constraints and limits on outputs.
 	AnyRegion bool
 	// Measures tells that the method itself reports the means of the model's outputs and of the limits' excesses.
 	Measures bool
-	// Measuring is the smallest sample on which those means rest, if the method reports them.
+	// Measuring is the smallest sample on which those means rest, if the method reports them. The cell's spec stores it
+	// for the analysis.
 	Measuring Sample
 	// Budgeted tells that a run may take no simulation beyond the method's own and the post-replications.
 	Budgeted bool

@@ -5,21 +5,26 @@ package part
 
 // A Profile describes the observations in one column of an input. Its JSON is part of the product.
 type Profile struct {
+	// Input and Column name what is described, and Family the distribution that is fitted to it.
 	Input  string `json:"input"`
 	Column string `json:"column"`
 	Family string `json:"family,omitempty"`
 	// Chosen tells that the family was chosen automatically.
-	Chosen bool   `json:"chosen,omitempty"`
-	Unit   string `json:"unit,omitempty"`
-	Gaps   bool   `json:"gaps,omitempty"`
+	Chosen bool `json:"chosen,omitempty"`
+	// Unit is that of durations, if they were converted. Gaps tells that the observations are the gaps between times,
+	// so that a summary counts them as such.
+	Unit string `json:"unit,omitempty"`
+	Gaps bool   `json:"gaps,omitempty"`
 	// Group is the label of the group that is described, for an input that is divided into groups.
 	Group string `json:"group,omitempty"`
 	// Summary says how the column is modelled, where the family's name does not say it.
 	Summary string `json:"summary,omitempty"`
 
+	// Count is the number of observations, which Min, Mean and Max describe.
 	Count int `json:"count"`
 	// Needed is the fewest observations that the family takes. A study with fewer is refused.
 	Needed int `json:"-"`
+	// Blanks counts the column's empty cells, which a summary mentions because they are no observations.
 	Blanks int `json:"blanks"`
 	// Censored is how many of the counted observations are censored.
 	Censored int `json:"censored,omitempty"`

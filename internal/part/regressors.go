@@ -35,6 +35,8 @@ func (d *Description) tableSamplers() (samplers []*Sampler) {
 
 // Regressors lists the numbers that describe a draw of θ: its shown coordinates, and then the cumulative weights.
 func (d *Description) Regressors() (regressors []posterior.Regressor) {
+	// Each regressor names the input that it describes, so that the worth of more data can be told input by input. The
+	// samplers hold consecutive coordinates of θ, and each one's End is just past its last.
 	input := 0
 	for k, p := range d.Parameters {
 		// A detail adds little to its input's other coordinates, so a regression on few draws may leave it out.
@@ -57,8 +59,9 @@ func (d *Description) Regressors() (regressors []posterior.Regressor) {
 	return regressors
 }
 
-// AppendRegressors appends the value of each of the [Description.Regressors] at a draw. The cumulative weights are NaN
-// for an input that turns out not to be a table.
+// AppendRegressors appends the value of each of the [Description.Regressors] at a draw. An input that may be a table
+// need not turn out to be one, as when its family is chosen automatically. Its cumulative weights are then NaN. That
+// keeps the list's length fixed, and the regression leaves out any regressor that has a NaN.
 func (d *Description) AppendRegressors(dst, theta []float64) []float64 {
 	dst = append(dst, d.Shown(theta)...)
 	for _, s := range d.tableSamplers() {

@@ -11,9 +11,11 @@ package part
 type Request struct {
 	// Address is a number of the method's choice. Requests with different addresses get independent random numbers.
 	Address int
-	// Common tells that the random numbers are the same in every replication.
+	// Common tells that the random numbers are the same in every replication, so that the runs' decisions can be
+	// compared. Such a request shares none with an ordinary one, even at the same Address.
 	Common bool
-	Rows   int
+	// Rows is the number of rows, and so of entries in the reply.
+	Rows int
 	// X has one decision for all rows, or else each row's decision, one after another.
 	X []float64
 	// Counts has the number of simulations: one count for all rows, or one for each row.
@@ -43,7 +45,8 @@ type Request struct {
 	// Probes tells that the decisions are only being tried out. An objective that is missing or infinite then does not
 	// fail the run, and is treated as under Gaps.
 	Probes bool
-	Extra  Extra
+	// Extra names any further statistics that each row of the reply is to carry.
+	Extra Extra
 
 	// Gradient says how the gradient of each cost is to be estimated, if one is wanted.
 	Gradient Estimator

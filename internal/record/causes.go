@@ -13,6 +13,8 @@ import (
 // The final table shows a run's warnings as text. Their causes are of no use to a user, so they have no column.
 // A result file has them in its footer, as a JSON list such as [0,1], with one number for each distinct sentence in the
 // order in which the sentences first appear. So the footer need not repeat a sentence, which may quote the user's text.
+// The file's checksum is found by searching for the last text that looks like its stamp (see resultfile.go), and a
+// user's text in the footer could be mistaken for that.
 
 // encodeCauses returns that list for the rows of a file, or "" if they have no warning. The members are the rows of
 // each cell in the file's block.
@@ -38,9 +40,10 @@ func encodeCauses(members []*Rows) string {
 func decodeCauses(encoded string, warnings []string) run.Causes {
 	sentences := distinctSentences(warnings)
 	var list []run.Cause
-	// A file of an earlier release has no list. Its causes are then told from the words of its warnings.
+	// A file of an earlier release has no list. A list of another length could not be paired with the sentences, and is
+	// as good as none. The causes are then told from the words of the warnings.
 	if json.Unmarshal([]byte(encoded), &list) != nil || len(list) != len(sentences) {
-		return recoverCauses(sentences) // The file has no such list.
+		return recoverCauses(sentences)
 	}
 	causes := run.Causes{}
 	for i, sentence := range sentences {

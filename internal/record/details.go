@@ -88,7 +88,8 @@ func (s *Study) EachPoints(ctx context.Context, visit func(cell, replication int
 
 // eachDetails visits the details of the runs of those of some cells that are wanted. No cells stand for all.
 func (s *Study) eachDetails(
-	ctx context.Context, cells []int, isWanted func(*Cell) bool, visit func(cell, replication int, d *run.Details) error,
+	ctx context.Context, cells []int, isWanted func(*Cell) bool,
+	visit func(cell, replication int, d *run.Details) error,
 ) error {
 	// A member is one cell's part of a block. The members of one block share a fetch, which names that block.
 	members, err := s.membersToRead(ctx, cells)

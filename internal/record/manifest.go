@@ -37,6 +37,7 @@ var (
 // A Manifest describes a stored study, and is itself stored as study.json.
 // It has all that is needed to read and analyse the results, so that a reader does not need the study's model.
 type Manifest struct {
+	// Format is the storage format that the study is in. A program refuses a later one, and migrates an earlier one.
 	Format int `json:"format"`
 	// Identity is random, and tells this study from any other that has had its name; see keys.go.
 	Identity    string `json:"identity"`
@@ -101,13 +102,14 @@ type Manifest struct {
 	// Variables and Outputs are the decision's variables and the model's outputs, whose columns the user has named.
 	Variables region.Variables `json:"variables,omitempty"`
 	Outputs   []string         `json:"outputs,omitempty"`
-	// outputPositions has the position of each name in Outputs, from 1.
-	// It is nil unless the manifest was read from a store.
+	// outputPositions has the position of each name in Outputs, from 1, which spares [Manifest.IsOutput] a search. It
+	// is nil unless the manifest was read from a store.
 	outputPositions map[string]int
 	// Yardstick is the column by which cells are ranked, because it measures every cell's decision in the same way.
 	// It is "" if there is no such column.
 	Yardstick string `json:"yardstick,omitempty"`
-	Cells     []Cell `json:"cells"`
+	// Cells describes each cell, in the order by which blocks and results refer to them.
+	Cells []Cell `json:"cells"`
 	// Specs are the distinct specs of the cells. A stored cell has only an index into this list.
 	Specs []*study.Spec `json:"specs,omitempty"`
 	// Scored tells that the cells share scarce data, and that runs keep their post-replications; see [Study.Scores].
@@ -171,7 +173,8 @@ type Lacks struct {
 
 // A Simulator is what was found of a study's external simulator when the study was submitted.
 type Simulator struct {
-	// Files has the SHA-256 of each of the simulator's files, by its path from the study file's folder.
+	// Files has the fingerprint of each of the simulator's files, by its path from the study file's folder. A
+	// submission and a worker compare their files with these, so that results of different code are never mixed.
 	Files map[string]string `json:"files,omitempty"`
 	// The trial's findings are stored, so that every process calls the simulator in the same way.
 	Trial

@@ -13,7 +13,7 @@ import (
 // A checksum shows damage to whoever reads an object, but nobody reads an object that has been lost. Its runs would
 // just be absent from the results. This file finds such objects, in two ways. It compares the store with the inventory
 // that was written when the last claim ended (see inventory.go). And it checks that the objects which are there have
-// their companions: a block's final file, for example, implies its trace file.
+// the others that go with them: a block's final file, for example, implies its trace file.
 
 // Readable returns the study whose results are to be shown. Usually that is s with its latest rounds. But if the budget
 // has been raised and the higher budget is not yet spent, it is the study as it last finished; see raise.go.
@@ -144,7 +144,7 @@ func (s *Study) findLosses(ctx context.Context) (_ *losses, err error) {
 		return nil, err
 	}
 	s = found.study
-	present, err := s.companions(ctx)
+	present, err := s.accompanyingKeys(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -203,8 +203,8 @@ func (s *Study) isUnplanned(name string) bool {
 	return isKnown && replication > s.planned[cell]
 }
 
-// companions returns the set of stored keys of the objects that accompany final files: traces, details and scores.
-func (s *Study) companions(ctx context.Context) (map[string]bool, error) {
+// accompanyingKeys returns the set of stored keys of the objects that go with final files: traces, details and scores.
+func (s *Study) accompanyingKeys(ctx context.Context) (map[string]bool, error) {
 	folders := []string{traces}
 	if s.AnyCell((*Cell).storesDetails) {
 		folders = append(folders, details)
@@ -226,7 +226,7 @@ func (s *Study) companions(ctx context.Context) (map[string]bool, error) {
 }
 
 // missingOf returns the keys of a block's missing objects. Has is the state in which the block is found, and had is the
-// state that it is known to have reached. Present is the result of [Study.companions].
+// state that it is known to have reached. Present is the result of [Study.accompanyingKeys].
 func (s *Study) missingOf(
 	ctx context.Context, b Block, has, had blockState, present map[string]bool,
 ) ([]string, error) {

@@ -22,7 +22,8 @@ import (
 // Gob matches fields by name. So a field may be added, but none may be renamed or given another meaning.
 type Saved struct {
 	State savedState
-	// These, with State.Rows, are the [compute.Progress] of the pending request.
+	// These, with State.Rows, are the [compute.Progress] of the pending request: the part of its reply that has been
+	// computed. With them a restored run need not compute those shards again.
 	Reply   []float64
 	Outputs int
 	Extras  int
@@ -51,10 +52,10 @@ type savedState struct {
 	Measured           []part.Measured
 	Shares             []float64
 	Doubt              ranges.Found
-	Comparison         *followup.Comparison
-	Comparing          int // the part of Simulations that follow-ups have spent
+	Comparison         *followup.Comparison // of the decision with its neighbours, or nil
+	Comparing          int                  // the part of Simulations that follow-ups have spent
 	Series             []compute.SeriesSample
-	SeedWarning        string
+	SeedWarning        string // what the follow-up that checks the simulator's seed has found, or ""
 	// Points and FollowUpPoints are the numbers of the two [pointLists].
 	Points, FollowUpPoints []float64
 	// Decision is for those who read a checkpoint without restoring the run. The first two formats have none.
@@ -66,6 +67,7 @@ type savedState struct {
 	SimulatorVersion int
 }
 
+// savedClock is a [part.Clock] as it is stored. The two are converted directly, so their fields must stay alike.
 type savedClock struct {
 	Stage        int
 	Observations int

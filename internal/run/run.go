@@ -51,16 +51,16 @@ const (
 
 // A Run is one replication of one cell.
 type Run struct {
-	plan *Plan
+	plan *Plan // what all the runs of its cell share
 
 	// A checkpoint holds these, and the progress of the job.
 	replication int
 	phase       phase
 	followUp    followup.FollowUp // the one under way, or nil
-	clock       part.Clock
-	stageRows   int       // observed so far in the stage under way
-	stats       []float64 // sufficient statistics of the data so far
-	memo        []float64 // the belief's own; see [part.Evidence]
+	clock       part.Clock        // how much data has come, and whether that is all; the method is told it
+	stageRows   int               // observed so far in the stage under way
+	stats       []float64         // sufficient statistics of the data so far
+	memo        []float64         // the belief's own; see [part.Evidence]
 	method      part.Method
 	steps       int // the method's requests that have been answered
 	simulations int // spent of the method's budget
@@ -79,12 +79,12 @@ type Run struct {
 
 	// These follow from those above. The view turns the run into rows of the tables.
 	belief          part.Belief
-	beliefIsCurrent bool
-	hadEnoughData   bool
-	evidence        part.Evidence
-	requestsKey     random.Key // the root of the random numbers of the method's requests
-	job             *compute.Job
-	jobIsOpen       bool
+	beliefIsCurrent bool             // it has been formed since the last stage ended, and need not be formed again
+	hadEnoughData   bool             // the data has once sufficed for a belief, so that need not be asked again
+	evidence        part.Evidence    // what the belief is formed from
+	requestsKey     random.Key       // the root of the random numbers of the method's requests
+	job             *compute.Job     // the pending request and its reply; one job serves for every request
+	jobIsOpen       bool             // the job holds a request whose reply has not been handed over yet
 	subject         followup.Subject // kept here so that a short run does not allocate one
 	view            *tabulate.View
 }

@@ -32,8 +32,9 @@ type Decision struct {
 	Theta        []*float64      `json:"theta"`
 	ThetaSD      []*float64      `json:"theta_sd"`
 	// Ranges has the lower and upper end of each output's range, by name. The objective's range is under "value".
-	Ranges     map[string][2]float64 `json:"ranges,omitempty"`
-	ChanceKept *float64              `json:"chance_kept,omitempty"`
+	Ranges map[string][2]float64 `json:"ranges,omitempty"`
+	// ChanceKept is the probability, given the data so far, that the decision keeps all its limits.
+	ChanceKept *float64 `json:"chance_kept,omitempty"`
 }
 
 // orNull returns a pointer to each number, or nil for a NaN or an infinity, which JSON cannot hold.

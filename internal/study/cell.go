@@ -40,7 +40,8 @@ type Cell struct {
 	// Named tells that the cell refers to its decision or its outputs by name, and not only as coordinates and a cost.
 	// Such a cell needs a trial to find its outputs' names, even if its simulator is on the protocol.
 	Named bool
-	// InFormulas has the names that its objective and constraints use.
+	// InFormulas has the names that its objective and constraints use. The trial checks that the simulator gives those
+	// that are outputs, and does not call a parameter unused if it is among them.
 	InFormulas map[string]bool
 
 	study            *Study

@@ -65,7 +65,9 @@ func (s *Study) AsEarlier() (*Study, error) {
 		difference = differenceOf(&earlier, s, false)
 	}
 	if difference != "" {
-		return nil, &Changed{Name: s.Name, Differences: []string{"the version that began it read its values in another way: " + difference}}
+		return nil, &Changed{Name: s.Name, Differences: []string{
+			"the version that began it read its values in another way: " + difference,
+		}}
 	}
 	return &earlier, nil
 }

@@ -31,6 +31,7 @@ func (c *Cell) observedRows(s key.Settings, l *observedLayout) (_ *Table, rows [
 	if table == nil && c.study.dir == "" {
 		return nil, nil, c.Errorf(observedFile, "%s is not in the store", file.file)
 	}
+	// The first cell that wants the table reads the file. Later ones find it in the study.
 	if table == nil {
 		if table, err = c.readObservedFile(file, l); err != nil {
 			return nil, nil, err
@@ -46,6 +47,7 @@ func (c *Cell) observedRows(s key.Settings, l *observedLayout) (_ *Table, rows [
 		v, _ := strconv.ParseFloat(word, 64) // we wrote it
 		values = append(values, v)
 	}
+	// The source has a place for each column of the table, so their count is the width of a row.
 	rows = slices.Collect(slices.Chunk(values, len(file.places)))
 	// The compared columns come first in a row. They hold the observed outputs.
 	for k, name := range l.compared {
@@ -68,6 +70,8 @@ func observedSource(s key.Settings, l *observedLayout) source {
 		o.Columns = append(o.Columns, part.Column{Name: name, Optional: true})
 	}
 	for _, name := range l.conditions {
+		// A condition and a time only describe a case. They are marked as companions, so that a row which has nothing
+		// else is not taken for an observation.
 		// One row of a series is enough to give its conditions.
 		o.Columns = append(o.Columns,
 			part.Column{Name: name, Labels: part.LabelsIfText, IsCompanion: true, Optional: l.isSeries})
@@ -78,6 +82,8 @@ func observedSource(s key.Settings, l *observedLayout) source {
 	if l.time != "" {
 		o.Columns = append(o.Columns, part.Column{Name: l.time, Optional: true, IsCompanion: true})
 	}
+	// The places say where each column of a source goes in its table. This file is the table's only source, so each
+	// column keeps its own position.
 	for place := range o.Columns {
 		file.places = append(file.places, place)
 	}
@@ -95,6 +101,8 @@ func (c *Cell) readObservedFile(file source, l *observedLayout) (_ *Table, err e
 		}
 	}
 	width := len(file.places)
+	// Adding the file to the table fills in each column's labels and its origin, which is the rows that the file gave
+	// it. Both lists must have their full length by then.
 	t := &Table{Labels: make([][]string, width), origins: make([]model.Origin, width)}
 	readSource := c.readSource
 	if l.time != "" {
@@ -119,7 +127,9 @@ func (c *Cell) readObservedFile(file source, l *observedLayout) (_ *Table, err e
 		t.Clock = clockOf(read.Forms[l.timeColumn()])
 		putDaysOnLocalClock(read, l)
 	case l.isSeries:
-		// The study names no column of times. If the file has one all the same, the rows are checked against it.
+		// The study names no column of times. If the file has one all the same, the rows are checked against it. The
+		// result says why they may not be consecutive items, and the study is refused for that when its series are put
+		// together.
 		t.misalignment = c.followOwnTimes(file, l, read)
 	}
 	t.add(named, read, file.places)
@@ -146,6 +156,7 @@ func (t *Table) isJustRead() bool { return t.Values != nil }
 
 // labelsOf returns the labels of a column, or nil if it holds numbers.
 func (t *Table) labelsOf(column int) []string {
+	// A table with no column of texts keeps no lists at all.
 	if t.Labels == nil {
 		return nil
 	}

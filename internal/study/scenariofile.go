@@ -69,7 +69,8 @@ func (s *Study) scenarioColumns(block *node) (*node, error) {
 	if columns := block.get("columns"); columns != nil {
 		for _, k := range scenarioKeys {
 			if k.Name != "columns" && given.Has(k.Name) {
-				return nil, block.get(k.Name).errorf("scenarios.%s cannot go with scenarios.columns; remove one", k.Name)
+				return nil, block.get(k.Name).errorf(
+					"scenarios.%s cannot go with scenarios.columns; remove one", k.Name)
 			}
 		}
 		if len(columns.keys) == 0 {
@@ -182,7 +183,9 @@ func (s *Study) columnsOf(records *datafile.Records, path string) (*node, error)
 	columns := &node{form: mapping, origin: path, line: records.HeaderLine}
 	for _, column := range records.Columns {
 		// A column of lists or maps is read as YAML, unless the study says that it holds texts.
-		isFlow := func(written string) bool { return strings.HasPrefix(written, "[") || strings.HasPrefix(written, "{") }
+		isFlow := func(written string) bool {
+			return strings.HasPrefix(written, "[") || strings.HasPrefix(written, "{")
+		}
 		expected := s.expect(column.Name)
 		showsLists := expected.kind == datafile.AnyKind && slices.ContainsFunc(column.Values, isFlow)
 		values := columns.beside(list, "")

@@ -15,6 +15,7 @@ import (
 // A Spec describes a cell well enough for its results to be analysed by a program that does not have its model.
 // The study's manifest stores it.
 type Spec struct {
+	// Method is the method's name. The analysis goes by its Kind, which says what a run's numbers are.
 	Method    string           `json:"method"`
 	Kind      part.Kind        `json:"kind"`
 	Maximise  bool             `json:"maximise,omitempty"`
@@ -24,12 +25,13 @@ type Spec struct {
 	// It is 0 if they need hold only on average over θ.
 	Assurance float64  `json:"assurance,omitempty"`
 	Tradeoff  []string `json:"tradeoff,omitempty"` // the two formulas of decision.tradeoff
-	// Reads lists the outputs and series that all those formulas name.
+	// Reads lists the outputs and series that all those formulas name. A summary shows those before the others.
 	Reads  []string      `json:"reads,omitempty"`
 	Series []part.Series `json:"series,omitempty"` // the model's series, in the order in which runs keep them
 	// Unknowns are the model's parameters that the cell calibrates, in the order in which a draw holds them.
 	Unknowns []part.Input `json:"unknowns,omitempty"`
-	// StatesTruth tells that the study gives the true θ.
+	// StatesTruth tells that the study gives the true θ. The post-replications are then made at that θ, so their mean
+	// has no range.
 	StatesTruth bool `json:"states_truth,omitempty"`
 
 	// OutputSample is the smallest sample on which a run's means of its outputs and of its limits' excesses rest.
@@ -44,7 +46,8 @@ type Spec struct {
 	HasDetails bool `json:"has_details,omitempty"`
 	// HasPoints tells that their details list the points that they have tried.
 	HasPoints bool `json:"has_points,omitempty"`
-	// CertainTheta tells that the cell's belief puts all its weight on one value of θ.
+	// CertainTheta tells that the cell's belief puts all its weight on one value of θ, which is a reason that it has no
+	// ranges.
 	CertainTheta bool `json:"certain_theta,omitempty"`
 
 	// Families are the families of distribution of the model's inputs, such as gamma, as the study has them. They tell

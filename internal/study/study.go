@@ -21,17 +21,17 @@ import (
 
 // A Study is a study file whose top level is sound. Its cells are checked as they are built.
 type Study struct {
-	Name         string
-	Description  string
+	Name         string   // by which the store and the commands know it
+	Description  string   // the user's own words, which are only shown
 	Show         []string // the outputs that a summary shows first
-	Replications int
-	Until        *Until // nil if every cell gets all its replications
-	Samples      int    // how many cells to sample from the sweep; 0 takes every combination
+	Replications int      // the runs of each cell; with Until, the most that it may get
+	Until        *Until   // nil if every cell gets all its replications
+	Samples      int      // how many cells to sample from the sweep; 0 takes every combination
 	Execution    Execution
 	Keys         []string // the names of the swept keys
 	ScenarioKeys int      // how many of those keys, the first ones, are columns of the scenarios
 	Cells        int      // the number of cells
-	Source       *Source  // nil for a stored study
+	Source       *Source  // the file as it was written, for the report; nil for a stored study
 
 	// Notes say what was guessed in reading the file of scenarios.
 	Notes []string
@@ -53,7 +53,7 @@ type Study struct {
 	cells cellTable        // the values in which the cells differ
 	looks map[string]*look // what has been worked out from the data, for cells to share; see findings.go
 	dir   string           // the study file's folder; empty for a stored study, which reads no files
-	paths []string         // the files that have been read
+	paths []string         // the files that have been read; see [Study.Paths]
 
 	keepsOpenTime bool // no input gets a cycle from its log's opening hours; see [Study.InOpenTime]
 }

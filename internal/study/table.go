@@ -36,7 +36,8 @@ type Table struct {
 	Fractional []string `json:"fractional,omitempty"`
 	// DrawWeights has the columns of weights that were found in its files of draws.
 	DrawWeights drawWeights `json:"draw_weights,omitempty"`
-	// Arrivals has the checks of the inputs with gaps, by their column and the way in which it is fitted.
+	// Arrivals has the checks of the inputs with gaps, by their column and the way in which it is fitted. Like the two
+	// fields above, it is stored because a stored study has no Values from which to find it again.
 	Arrivals map[string]part.ArrivalCheck `json:"arrivals,omitempty"`
 
 	// These are set only when the table is read from its files, and are empty in a stored study. Values has the rows,
@@ -46,7 +47,9 @@ type Table struct {
 	origins       []model.Origin // of each column
 	part.Findings `json:"-"`     // of the reading
 	readings      []fileReading
-	misalignment  string // why the observed rows may not be consecutive items of a series, or ""
+	// misalignment says why the observed rows may not be consecutive items of a series, or is "". A calibration that
+	// would take them for such is refused with these words.
+	misalignment string
 }
 
 // A DataFile is a file that a table was read from. It is recorded so that a result can be traced to its data.
@@ -139,7 +142,8 @@ func (c *Cell) readSource(own source) (DataFile, *datafile.Table, error) {
 		own.options.Where = *own.fallback
 		read, err = datafile.Read(content, own.options)
 		if err == nil {
-			read.Notes = append(read.Notes, "lacks the columns that data.where names, so that leaves out none of its rows")
+			read.Notes = append(read.Notes,
+				"lacks the columns that data.where names, so that leaves out none of its rows")
 		}
 	}
 	if err != nil {

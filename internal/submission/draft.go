@@ -38,8 +38,8 @@ type reading struct {
 	Request
 	submitter *Submitter
 
-	stored    *record.Study // stored is the study that is continued, or nil.
-	study     *study.Study
+	stored    *record.Study    // stored is the study that is continued, or nil.
+	study     *study.Study     // study is the file as it has just been read.
 	found     record.Simulator // found is what has been learnt of the simulator. It is stored with the study.
 	warnings  []string
 	fileNotes []string          // fileNotes tell the user which of the simulator's files are stored or left out.

@@ -45,7 +45,7 @@ const (
 //     study may not get further runs after one.
 type recheck struct {
 	submitter *Submitter
-	observer  *observe.Observer
+	observer  *observe.Observer // It notes which files and packages the simulator uses now.
 	stored    *record.Study
 	dir       string // dir is the study file's folder.
 	grows     bool   // The study is to get more runs.
@@ -54,8 +54,8 @@ type recheck struct {
 	// skipsSimulations tells that the study has model.trial false, so that only files and packages are compared.
 	skipsSimulations bool
 
-	parsed   *study.Study
-	progress record.Progress
+	parsed   *study.Study    // The stored study's cells are built from this, to be simulated again.
+	progress record.Progress // It tells whether runs are still to be added, and which have failed.
 	// startTime is how long a process of the simulator may take to start.
 	startTime time.Duration
 	// suspects describes each change that may or may not affect the results, such as a package's new version.
@@ -64,9 +64,9 @@ type recheck struct {
 	// outcome is the first comparison that did not agree, if any.
 	outcome  baseline.Comparison
 	agreed   int          // agreed counts the simulations and runs that gave the same results again.
-	agreedIn map[int]bool // agreedIn has the cells to which those belong.
+	agreedIn map[int]bool // agreedIn has their cells, so that the others can be tried next.
 	isWhole  bool         // Every stored run has been repeated, and has agreed.
-	isEmpty  map[int]bool // isEmpty has the cells that are known to have no stored work.
+	isEmpty  map[int]bool // isEmpty has the cells that are known to have no stored work to check.
 }
 
 // addsRuns reports whether anything is going to be computed.
@@ -229,7 +229,8 @@ func (r *recheck) conclude() error {
 	case o.Failure != nil && suspects != "":
 		return refuse(fmt.Sprintf("a stored simulation now fails (%v)", o.Failure))
 	case r.skipsSimulations && suspects != "" && r.addsRuns():
-		return refuse("with model.trial false nothing is simulated again, so nothing can show that this changes no result")
+		return refuse("with model.trial false nothing is simulated again, " +
+			"so nothing can show that this changes no result")
 	case r.edits != nil && !r.isWhole:
 		return refuse("only doing all its runs again could show that the edit changes no result")
 	case o.IsUnrepeatable && suspects != "" && r.addsRuns():

@@ -38,6 +38,7 @@ def optimize(
     (variables, objective, goal, constraints, assurance), its method (budget) and its top level
     (data, seed, sweep, name). `data` may be a path, a DataFrame or a dict of lists. See `run`.
     """
+    # With from_arguments, an error names the call's argument, and not the study's key.
     study = Study(study_of("optimize", model, keys), from_arguments=True)
     return _start(study, wait, store, _machine_flags(slots, has), fixed)
 
@@ -88,6 +89,7 @@ def run(
         return _start(Study(study), wait, store, _machine_flags(slots, has), fixed)
     if not isinstance(study, (str, os.PathLike)):
         raise StudyError("must be a path or a dict; optimize and simulate take a function", "study")
+    # The study's name is in its file. The result learns it from the command, once that has started.
     result = Result("", resolve_store(store))
     result._start([*_flags(_machine_flags(slots, has), fixed), "--", os.fspath(study)])
     return result._follow(wait)

@@ -38,6 +38,7 @@ def command_environment() -> dict[str, str]:
 
 
 def main() -> None:
+    """Hand over to the Go program, with this process's arguments."""
     command = [program(), *sys.argv[1:]]
     if os.name == "posix":
         signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # Python ignores it, and so would the command

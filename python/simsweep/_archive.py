@@ -7,8 +7,8 @@ NAME.py is what the study names, and only loads the other. NAME.zip has:
     simsweep_loader.pyc   _loader.py
     cloudpickle/          the caller's installed copy, so that workers need none
 
-Before the archive's own bytes comes a line with the function's identity. The command knows the file
-by that, and not by its checksum; see internal/simulator/bundle/identity.go.
+Before the archive's own bytes comes a line with the function's fingerprint. The command knows the
+file by that, and not by its checksum; see internal/simulator/bundle/fingerprint.go.
 """
 
 from __future__ import annotations
@@ -23,7 +23,7 @@ import zipfile
 from typing import Any
 
 from . import _loader
-from ._files import IDENTITY_LINE
+from ._files import FINGERPRINT_LINE
 
 LOADING_MODULE = '''\
 """Loads a function and all that it uses, as simsweep found them when the study began."""
@@ -48,8 +48,11 @@ def loading_module(name: str, home: str) -> bytes:
     return LOADING_MODULE.format(version=sys.version_info[:2], name=name, home=home).encode()
 
 
-def archive(identity: str, pickled: bytes, about: dict[str, Any]) -> bytes:
-    """The content of NAME.zip. A zip file is read from its end, so a line may precede it."""
+def archive(fingerprint: str, pickled: bytes, about: dict[str, Any]) -> bytes:
+    """The content of NAME.zip. A zip file is read from its end, so a line may precede it.
+
+    `about` has what the loader must know before it unpickles the function; _send.py fills it in.
+    """
     file = io.BytesIO()
     with zipfile.ZipFile(file, "w") as entries:
         # The user's part is not compressed, so that the search for secrets sees all of it.
@@ -58,7 +61,7 @@ def archive(identity: str, pickled: bytes, about: dict[str, Any]) -> bytes:
         entries.writestr("about.json", json.dumps(about))
         for name, content in modules_that_load().items():
             entries.writestr(name, content, zipfile.ZIP_DEFLATED, compresslevel=1)
-    return IDENTITY_LINE % identity.encode() + file.getvalue()
+    return FINGERPRINT_LINE % fingerprint.encode() + file.getvalue()
 
 
 @functools.lru_cache(maxsize=None)

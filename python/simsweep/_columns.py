@@ -17,7 +17,8 @@ from ._tables import field
 FORMULA_KEYS = ("where", "censored")
 # Nothing under these keys names a column.
 OTHER_KEYS = ("description", "name", "file", "files", "python", "interpreter")
-PLACEHOLDER = "simsweep_row"  # a column that only keeps rows from being empty; see `narrowed`
+# This names a column that only keeps rows from being empty; see `narrowed`.
+PLACEHOLDER = "simsweep_row"
 
 
 def fold(name: str) -> str:

@@ -76,13 +76,17 @@ class Command:
 
     def __init__(self, arguments: Sequence[str], comparison: Files | None = None) -> None:
         """Start the command. `comparison` has the results that a sent function must reproduce."""
+        # These are its exit status, once `next_event` has seen it end, and its event of error, if
+        # any.
         self.status: int | None = None
         self.error: Event = {}
         self.stray: list[str] = []  # lines that are no events, as of a crash
+        # The thread of `read` puts the events here, for `next_event` to take.
         self.events: queue.SimpleQueue[Event | None] = queue.SimpleQueue()
         # This is the thread of call_at_end, which removes the folder that a study has run from.
         self.cleaner: threading.Thread | None = None
         self.stdout = tempfile.TemporaryFile()  # a pipe would need a reader of its own
+        # This folder has the files that are exchanged with the command, and goes with `close`.
         self.scratch = tempfile.TemporaryDirectory(prefix="simsweep-")
         # The command leaves there the traceback of a Python model's error, for us to show.
         self.traceback_file = Path(self.scratch.name, "traceback")
@@ -155,8 +159,8 @@ class Command:
                 return event
         return None
 
-    # Call this once the command has ended. It gives all of the standard output.
     def output(self) -> bytes:
+        """All of the standard output. Call this once the command has ended."""
         self.stdout.seek(0)
         return self.stdout.read()
 

@@ -26,6 +26,7 @@ from ._errors import Error
 from ._files import Files
 from ._study import Study
 
+# These match the last two entries above. A study's digest has twelve digits; see Files.digest.
 LATEST = "latest"
 DIGEST = re.compile("[0-9a-f]{12}")
 # In a lasting copy, this file lists the tables that were left out. Each has the path and the
@@ -115,6 +116,7 @@ def keep(study: Study, run_folder: Path, store: str) -> None:
     for name in study.data_only:
         if name in files.origins:
             left_out[name] = [str(files.origins[name]), checksum(files.content.pop(name))]
+        # With a filter, the table also has rows that the study does not use.
         elif not study.can_narrow_tables or study.filters_rows:
             left_out[name] = None
             del files.content[name]
@@ -155,4 +157,5 @@ def read(name: str, store: str) -> Files:
 
 
 def checksum(content: bytes) -> str:
+    """What shows that a data file of the user's is still the one that the study read."""
     return hashlib.sha256(content).hexdigest()

@@ -48,7 +48,10 @@ def is_collection(value: Any) -> bool:
 
 
 def items_of(collection: Any) -> Iterable[Any]:
-    """A collection's items. A set's are sorted, and an array's become Python's own numbers."""
+    """A collection's items. A set's are sorted, and an array's become Python's own numbers.
+
+    A set's order differs between processes, and would make the same call another study.
+    """
     if getattr(collection, "ndim", None) == 1 and hasattr(collection, "tolist"):
         return list(collection.tolist())
     return sorted(collection) if isinstance(collection, (set, frozenset)) else list(collection)

@@ -23,9 +23,13 @@ from ._modules import own_module
 
 # The folder that holds the results if the user names no store. It is never sent with a study.
 USUAL_STORE = "simsweep-results"
-# The first line of a file that is known by the identity that it states; see _archive.py.
-IDENTITY_LINE = b"simsweep identity %s\n"
-STATED_IDENTITY = re.compile(IDENTITY_LINE % b"([0-9a-f]{64})")
+# A sent function is pickled to other bytes in each process, so its checksum would make it a new
+# study each time. Its archive therefore starts with this line, which states a fingerprint that
+# stays the same; see _archive.py. The command reads the line too. Stored studies have the word
+# "identity" in it, which has nothing to do with a study's identity.
+FINGERPRINT_LINE = b"simsweep identity %s\n"
+STATED_FINGERPRINT = re.compile(FINGERPRINT_LINE % b"([0-9a-f]{64})")
+# These end the names of a package's modules, as source or compiled. Its other files are not code.
 MODULE_SUFFIXES = (".py", *importlib.machinery.EXTENSION_SUFFIXES)
 
 
@@ -39,9 +43,9 @@ def files_under(path: Path) -> Iterator[Path]:
             yield file
 
 
-def identity_of(content: bytes) -> str:
-    """What a study knows a file by: the identity that it states, or else its checksum."""
-    stated = STATED_IDENTITY.match(content)
+def fingerprint_of(content: bytes) -> str:
+    """What a study knows a file by: the fingerprint that it states, or else its checksum."""
+    stated = STATED_FINGERPRINT.match(content)
     return stated[1].decode() if stated else hashlib.sha256(content).hexdigest()
 
 
@@ -54,7 +58,10 @@ def parse(source: bytes) -> ast.Module:
 
 
 def is_local(name: str) -> bool:
-    """Whether a path stays within the folder that it starts from."""
+    """Whether a path stays within the folder that it starts from.
+
+    Only such a file can be copied into the study's folder under the same path.
+    """
     return bool(name) and not os.path.isabs(name) and ".." not in Path(name).parts
 
 
@@ -63,10 +70,15 @@ class Files:
 
     def __init__(self) -> None:
         self.content: dict[str, bytes] = {}
+        # `write` gives these files the permissions of their originals.
         self.programs: set[str] = set()  # whose originals are executable
         self.private: set[str] = set()  # whose originals not everybody may read
-        self.origins: dict[str, Path] = {}  # of those that are copies of the user's files
-        self.modules: set[str] = set()  # the user's, at the top level
+        # This has the user's own file for each that is a copy. By it a file of credentials is
+        # recognised, and a data file is found again instead of being kept a second time.
+        self.origins: dict[str, Path] = {}
+        # These are the user's top-level modules that have been taken in. The search for secrets
+        # looks into their globals.
+        self.modules: set[str] = set()
 
     def add(self, name: str, content: bytes) -> None:
         """Take in a file. The same one may come twice, since several things may name it."""
@@ -74,7 +86,11 @@ class Files:
             raise SendError(f"the study needs two different files called {name}; rename one")
 
     def copy(self, path: Path, name: str, follows: bool = True) -> None:
-        """Take in a file or a folder under a name. With `follows`, also what its Python uses."""
+        """Take in a file or a folder under a name. With `follows`, also what its Python uses.
+
+        To follow a Python file is to take in the user's modules that it imports and the files that
+        its texts name. A caller that already knows all the files turns that off.
+        """
         for file in files_under(path):
             own = Path(name, file.relative_to(path)).as_posix()
             is_new = own not in self.content
@@ -96,7 +112,11 @@ class Files:
         self.origins.update(other.origins)
 
     def move_into(self, folder: str) -> None:
-        """Put all the files into a folder, from which those whose paths start with .. lead up."""
+        """Put all the files into a folder, from which those whose paths start with .. lead up.
+
+        _study.py does this if a function reads a file such as ../rates.csv. The working folder's
+        files go so far down that this one, too, lies within the study's folder.
+        """
         moved = {name: posixpath.normpath(posixpath.join(folder, name)) for name in self.content}
         self.content = {moved[name]: content for name, content in self.content.items()}
         self.origins = {moved[name]: origin for name, origin in self.origins.items()}
@@ -139,8 +159,12 @@ class Files:
             self.copy(folder / name, (place / name).as_posix())
 
     def digest(self, *more: str) -> str:
-        """A short digest of all the files' names and identities, and of any further texts."""
-        parts = [(name, identity_of(data)) for name, data in self.content.items()]
+        """A short digest of all the files' names and fingerprints, and of any further texts.
+
+        It ends a study's default name. `more` is for the study's keys, whose own file cannot be
+        among these yet, because it holds that name.
+        """
+        parts = [(name, fingerprint_of(data)) for name, data in self.content.items()]
         return hashlib.sha256(repr([*sorted(parts), *more]).encode()).hexdigest()[:12]
 
     def write(self, folder: Path) -> None:

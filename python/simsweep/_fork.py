@@ -27,6 +27,7 @@ class Unfinished(Exception):
 
 
 def can_fork() -> bool:
+    """Whether a step can be kept apart from this process, which on Windows it cannot."""
     return hasattr(os, "fork")
 
 
@@ -73,6 +74,7 @@ def be_child(step: Callable[[], Any], seconds: float | None, outcome: Any, pipe:
             signal.signal(signal.SIGALRM, signal.SIG_DFL)
             signal.alarm(math.ceil(seconds) + 1)
         nowhere = open(os.devnull, "r+")
+        # These are the descriptors of the standard input, output and error.
         for standard in range(3):
             os.dup2(nowhere.fileno(), standard)
         sys.stdout = sys.stderr = nowhere

@@ -17,6 +17,7 @@ LEAST_SYSTEM_ENTROPY = 2**100
 WORDS, SHIFT, TWIST = 624, 397, 0x9908B0DF
 WORD, TOP_BIT = 0xFFFFFFFF, 0x80000000
 ARRAY_SEED, FILL_FACTOR, KEY_FACTOR, MIX_FACTOR = 19650218, 1812433253, 1664525, 1566083941
+# These bound the search of `has_short_seed`.
 LONGEST_SEED = 100  # in words; a text of 300 characters has fewer
 MOST_REWOUND = 100  # states, each of which serves for 312 calls of random()
 

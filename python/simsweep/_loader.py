@@ -20,11 +20,13 @@ import types
 import zipimport
 from typing import Any, Callable
 
+# The pickle knows this module by this name, which it has in the caller's process.
 NAME_IN_PACKAGE = "simsweep._loader"
 # For each parameter, or each entry of one that is a dict: what the study's file has in place of a
 # value, and that value. The key is the parameter's name, followed by any keys within it.
 StandIns = dict[tuple[str, ...], list[tuple[Any, Any]]]
 
+# `load` sets these, for the functions that the pickle calls. The first is the archive's folder.
 study_folder = ""
 home = ""  # the folder that stands for the caller's working folder
 # Python keeps only weak references to a class's subclasses, so all that was loaded is held here.
@@ -75,7 +77,7 @@ def load(archive: str, home_in_study: str) -> Any:
     # If the function imports cloudpickle itself, it should get the worker's.
     for module in [name for name in sys.modules if name.partition(".")[0] == "cloudpickle"]:
         del sys.modules[module]
-    # These are digests of the names of the caller's files; see left_behind in _needs.py.
+    # These are digests of the names of the caller's files; see left_behind in _dependencies.py.
     guard_files(frozenset(about["left_behind"]))
     return with_parameters(function, stand_ins)
 
@@ -137,6 +139,7 @@ def guard_files(left_behind: frozenset[str]) -> None:
             if missed.startswith(study_folder + os.sep) and not missed.endswith(".py"):
                 name = pathlib.Path(os.path.relpath(missed, home))
                 for part in (name, *name.parents):
+                    # The caller has this file, or a folder above it, and it is not here.
                     if name_digest(str(part)) in left_behind and not os.access(home / part, 0):
                         problem = f"{name} was not sent with the function; list it in files"
                         raise LeftBehind(problem) from None
@@ -193,6 +196,7 @@ def make_module(name: str, is_imported: bool, left_behind: list[str]) -> types.M
 
 
 def set_variable(module: types.ModuleType, name: str, value: Any) -> None:
+    """Give a module from `make_module` one of the variables that were sent."""
     vars(module)[sys.intern(name)] = value  # as a compiled name is, which is quicker to find
 
 
@@ -202,6 +206,7 @@ def same(value: Any) -> Any:
 
 
 def module_attribute(module: str, name: str) -> Any:
+    """Find an object that must be the worker's own, such as the generator of `random`."""
     return getattr(importlib.import_module(module), name)
 
 

@@ -43,11 +43,13 @@ def is_installed(path: str) -> bool:
 
 @functools.lru_cache(maxsize=None)
 def standard_folders() -> tuple[str, ...]:
+    """The folders of Python's own library, both as they are named and with links resolved."""
     folders = [sysconfig.get_path("stdlib"), os.path.join(sys.base_prefix, "DLLs")]
     return tuple(os.path.join(own, "") for folder in folders for own in (folder, real_path(folder)))
 
 
 def real_path(path: str) -> str:
+    """A full path with its links resolved. Any other text, such as "<stdin>", stays as it is."""
     return os.path.realpath(path) if os.path.isabs(path) else path
 
 
@@ -76,6 +78,7 @@ def is_plain_module(module: Any) -> bool:
 
 
 def file_of(module: Any) -> str:
+    """A module's file, or "". This avoids getattr, which could make a lazy module load."""
     return str(getattr(module, "__dict__", {}).get("__file__") or "")
 
 
@@ -117,9 +120,12 @@ def statements_of(file: str) -> list[ast.stmt]:
     return [statement for statement in body if isinstance(statement, (ast.Assign, ast.AnnAssign))]
 
 
-# _reach.py names the files that a function reaches in this way.
 def from_here(path: str | PurePath) -> str:
-    """A path from the working folder. One on another drive stays as it is."""
+    """A path from the working folder. One on another drive stays as it is.
+
+    _reach.py names a function's files in this way, so that a worker can find them from its own copy
+    of that folder.
+    """
     try:
         return Path(os.path.relpath(path)).as_posix()
     except ValueError:

@@ -14,6 +14,7 @@ from ._errors import StudyError
 from ._loader import StandIns
 
 MOST_LISTED = 10_000  # items; a longer array has a label for its stand-in, and not a list
+# A value whose repr has more characters than this gets a name for its stand-in instead.
 LONGEST_LABEL = 200
 Keys = tuple[str, ...]  # a parameter's name, and any keys within it
 
@@ -24,10 +25,14 @@ class Parameters:
     def __init__(self) -> None:
         # By their keys, the values that JSON cannot hold, each after its stand-in.
         self.stand_ins: StandIns = {}
-        # The texts may name files that must be sent. The swept names are noted by _study.py.
-        self.texts: set[str] = set()  # of the parameters and the variables
-        self.swept: set[str] = set()  # the names of parameters
-        self.plain: dict[Keys, list[Any]] = {}  # the values that need no stand-in
+        # These are the texts among the parameters and the variables, which may name files to be
+        # sent.
+        self.texts: set[str] = set()
+        # _study.py notes here the parameters that differ between cells. _dependencies.py looks for
+        # their values in the names of files, to guess which files the other cells read.
+        self.swept: set[str] = set()
+        # These values need no stand-in. `check` makes sure that no stand-in reads like one of them.
+        self.plain: dict[Keys, list[Any]] = {}
 
     def convert(self, value: Any, keys: Keys) -> Any:
         """Return what the study's file has for a value: the value itself, or a stand-in."""
@@ -62,7 +67,7 @@ class Parameters:
                     problem = f"{keys[0]} has two values of different types that read {stand_in}"
                     raise StudyError(f"{problem}; give them one type", "sweep")
 
-    def identity(self) -> Iterator[tuple[str, Any]]:
+    def fingerprint_parts(self) -> Iterator[tuple[str, Any]]:
         """What the stand-ins do not tell, by each parameter's name.
 
         Of a tuple or an array that is only its form. So a named study can gain more of them.

@@ -28,12 +28,14 @@ import cloudpickle
 from . import _loader, _modules
 from ._generators import is_unseeded
 
+# The version of pickle's format is fixed, since objects may be taken apart otherwise in another.
 PROTOCOL = 4
 # These modules have objects that must stay the very same: the global generators, which the runner
 # seeds, and the markers by which a data class knows its fields.
 MODULES_WITH_SINGLETONS = ("random", "numpy.random.mtrand", "dataclasses")
 # cloudpickle marks each class with a random text, which only serves to load one class twice.
 CLASS_MARK = re.compile("[0-9a-f]{32}")
+# This is the type of a function under lru_cache, which has no public name.
 CACHED_FUNCTION: Any = type(functools.lru_cache(lambda: None))
 Reduction = tuple[Any, ...]  # as __reduce__ gives it
 
@@ -54,8 +56,10 @@ class Namespace:
     def __init__(self, variables: dict[str, Any]) -> None:
         self.variables = variables
         self.name = str(variables.get("__name__"))
+        # Only the globals of a module in sys.modules are put back there on a worker.
         self.is_imported = getattr(sys.modules.get(self.name), "__dict__", None) is variables
-        self.sent: dict[str, Any] = {}  # the variables that go, with what goes for each
+        # _reach.py enters here each variable that goes, with the value that goes for it.
+        self.sent: dict[str, Any] = {}
         # Whether a variable that is left behind must be told from one that never was. That slows
         # every use of the module a little, and matters only to code such as getattr(m, name, 0).
         self.is_guarded = False
@@ -76,7 +80,7 @@ class Member(NamedTuple):
 
 
 class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
-    """Pickles a function, and lets _identity.py see how each object will be taken apart."""
+    """Pickles a function, and lets _fingerprint.py see how each object will be taken apart."""
 
     def __init__(self, file: io.BytesIO) -> None:
         super().__init__(file, protocol=PROTOCOL)
@@ -88,7 +92,7 @@ class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         self.cells: dict[int, Any] = {}
         self.substitutes: dict[int, Reduction] = {}  # for the object's own reduction
         self.submodules: dict[str, types.ModuleType] = {}  # such as scipy.stats, to be imported
-        self.definitions: dict[int, tuple[Any, Any]] = {}  # each with its reduction, by its id
+        self.definitions: dict[int, tuple[Any, Any]] = {}  # functions and classes, with reductions
         # A module goes by value if its live variables are sent, and not just its name.
         self.goes_by_value = functools.lru_cache(None)(_modules.goes_by_value)
         # Such an object is sent as its module and its name there, and is looked up on arrival.
@@ -263,7 +267,7 @@ def is_stated(cls: type, name: str) -> bool:
 
 
 def without_mark(reduction: Reduction) -> Reduction:
-    """A reduction without cloudpickle's random mark, which would change the identity."""
+    """A reduction without cloudpickle's random mark, which would change the fingerprint."""
     make, arguments = reduction
     unmarked = (None if type(a) is str and CLASS_MARK.fullmatch(a) else a for a in arguments)
     return make, tuple(unmarked)

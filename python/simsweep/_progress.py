@@ -16,6 +16,7 @@ LOG_INTERVAL = 10  # seconds
 
 
 def in_notebook() -> bool:
+    """Whether output goes to a notebook. IPython on a terminal has no kernel."""
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
     return hasattr(shell, "kernel")
 
@@ -25,8 +26,8 @@ class Progress:
 
     def __init__(self) -> None:
         self.handle: Any = None  # of a notebook's output, which needs no widgets
-        self.width = 0  # of what a terminal shows
-        self.logged = time.monotonic()
+        self.width = 0  # of the line that a terminal shows, which the next must cover
+        self.logged = time.monotonic()  # when a log last got a line
 
     def show(self, fraction: float, text: str) -> None:
         """Show how far the study is. A log cannot be rewritten, so it gets a line now and then."""
@@ -47,6 +48,7 @@ class Progress:
         print(text, file=sys.stdout if in_notebook() else sys.stderr, flush=True)
 
     def hide(self) -> None:
+        """Take the line away, once the study has ended or the wait is interrupted."""
         self.rewrite("")
         if self.handle:
             self.display({"text/plain": ""})

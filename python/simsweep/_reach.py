@@ -3,9 +3,10 @@
 A module's other variables stay behind. They may be secrets, private data or open connections, and
 a change in one of them should start no new study.
 
-The search is the walk of _identity.py, so it also gives the function's identity. That walk calls
-`meet` for each object, which adds the globals that a function reads, the members of a class and so
-on. `widen` then adds what the code may reach by an attribute or by a text, until nothing is new.
+The search is the walk of _fingerprint.py, so it also gives the function's fingerprint. That walk
+calls `meet` for each object, which adds the globals that a function reads, the members of a class
+and so on. `widen` then adds what the code may reach by an attribute or by a text, until nothing is
+new.
 """
 
 from __future__ import annotations
@@ -26,7 +27,7 @@ from typing import Any, Callable
 
 from . import _code, _loader, _modules
 from ._errors import SendError
-from ._identity import ATOMS, Trail, Walk
+from ._fingerprint import ATOMS, Trail, Walk
 from ._parameters import Parameters
 from ._pickler import (
     CACHED_FUNCTION, Call, Member, Namespace, Pickler, file_in_study, is_definition,
@@ -50,35 +51,46 @@ class Reach(Walk):
     """All that goes with a function."""
 
     def __init__(self, function: Callable[..., Any], parameters: Parameters) -> None:
+        # The pickler writes here, when `pickled` is called.
         self.file = io.BytesIO()
         super().__init__(Pickler(self.file))
         self.function, self.parameters = function, parameters
-        self.names = {"__getattr__"}  # all that the code names
+        # These are all the names in the code. A module's variable goes if it has one of them.
+        # Python calls a module's __getattr__ unasked, so that name is there from the start.
+        self.names = {"__getattr__"}
         self.texts = set(parameters.texts)  # any of which may name a file, or a variable
-        self.patterns: set[str] = set()  # that the code gives to glob
-        self.functions: list[Any] = []  # the user's
-        self.classes: list[type] = []  # the user's
-        self.caches: list[Any] = []  # the functions under lru_cache
-        self.arrays: list[Any] = []
+        # _dependencies.py takes the files that match these patterns, which the code gives to glob.
+        self.patterns: set[str] = set()
+        self.functions: list[Any] = []  # the user's, whose files a traceback may name
+        self.classes: list[type] = []  # the user's, whose members are sent as steps
+        self.caches: list[Any] = []  # the functions under lru_cache, which the trial clears
+        self.arrays: list[Any] = []  # of NumPy, which `share_arrays` tests for overlaps
+        # _dependencies.py looks in these two kinds of folder for the files that the texts name.
         self.folders: set[str] = set()  # that modules have found from their __file__
         self.packages: set[str] = set()  # the folders of the user's, which may have resources
-        self.unimported: set[str] = set()  # the user's modules that the code would import
+        # The code would import these modules of the user's. _send.py does so, and starts again.
+        self.unimported: set[str] = set()
         self.modules_as_files: set[str] = set()  # the user's, that cannot go by value
         self.modules_to_run: list[str] = []  # those of them that must make a variable anew
         # By the id of each namespace: how it was reached, and its variables that lie beside it.
         self.trails: dict[int, Trail] = {}
         self.paths_beside: dict[int, list[str]] = {}
-        self.made_by_files: set[Trail] = set()  # the trails of the variables of the user's modules
+        # These are the trails of the variables of modules that have a file. Within such a variable,
+        # `prepare` lets a lock be replaced by a new one.
+        self.made_by_files: set[Trail] = set()
+        # `widen` adds further variables from these, as more names and texts turn up.
         self.open_modules: list[Namespace] = []  # whose attributes any code may read
         self.open_globals: list[Namespace] = []  # whose own code looks up globals by texts
 
-        # The walk starts from the function and its parameters. Bytecode suits only one version of
-        # Python, so that is part of the identity too.
+        # The function assigns these globals before it reads them, so their values stay behind.
         self.reset = self.globals_reset_by(function)
-        self.top = (getattr(function, "__name__", "the function"),)
-        self.add((sys.version_info[:2], function, decimal_settings()), self.top)
         # A trail is the names that lead to an object, by which an error tells the user where it is.
-        for name, value in parameters.identity():
+        # This one starts them.
+        self.top = (getattr(function, "__name__", "the function"),)
+        # The walk starts from the function and its parameters. Bytecode suits only one version of
+        # Python, so that is part of the fingerprint too.
+        self.add((sys.version_info[:2], function, decimal_settings()), self.top)
+        for name, value in parameters.fingerprint_parts():
             self.add((name.encode(), value), (f"the parameter {name}",))
         self.widen()
 
@@ -278,6 +290,7 @@ class Reach(Walk):
         """Whether a module's variable is a lock or the like, which only its file can make there."""
         if type(value) in ATOMS or is_definition(value) or not has_own_file(namespace):
             return False
+        # The two types are a library and a function that ctypes has loaded.
         if value is os.environ or type(value).__name__ in ("CDLL", "_FuncPtr"):
             return True
         try:
@@ -365,6 +378,8 @@ class Reach(Walk):
 
     def share_arrays(self) -> None:
         """Have arrays that overlap in memory do so on the workers too."""
+        # Beyond so many views of one base, it is quicker to assume an overlap than to test each
+        # pair.
         most_compared = 100
         by_base = collections.defaultdict(list)
         for array in self.arrays:

@@ -25,15 +25,16 @@ from ._document import to_json
 from ._errors import (
     Cancelled, Error, ModelError, SendError, StudyError, StudyWarning, printable,
 )
-from ._files import USUAL_STORE, Files, identity_of
+from ._files import USUAL_STORE, Files, fingerprint_of
 from ._progress import Progress
 from ._study import STUDY_FILE, Study
 
 PathLike = Union[str, "os.PathLike[str]"]
 REPORT_HEIGHT = 720  # pixels, in a notebook
-# What an interrupt does.
+# These tell the user what an interrupt does to a study: one that runs here, and one on a cluster.
 STOPS = "stops at a checkpoint; the same call again goes on with it."
 GOES_ON = "goes on elsewhere; simsweep.open(name).cancel() stops it."
+# This is the advice when a function gives other results after it has been sent.
 WHY_IT_DIFFERS = (
     "It depends on something that stays in this process. If you have changed an installed package "
     "or its settings, do that inside the function. If it goes through a set of texts or objects, "
@@ -79,10 +80,11 @@ class Result:
         self.name = name
         self.store = store
         self._command: Command | None = None  # that runs or follows it
-        self._is_elsewhere = True  # and not run by that command
+        # This tells that the study is not run by that command, so an interrupt does not stop it.
+        self._is_elsewhere = True
         self._study: Study | None = None  # if this process wrote it
-        self._final: dict[str, Any] | None = None
-        self._warned: list[str] = []
+        self._final: dict[str, Any] | None = None  # the answer, once it can no longer change
+        self._warned: list[str] = []  # the warnings so far, so that none is given twice
         # A later call may give its name to another study, or let the study grow. These tell.
         self._own: dict[str, Any] | None = None  # its status, unless it was opened by name
         self._before_growth: Path | None = None  # a store with the study as it ended
@@ -168,7 +170,9 @@ class Result:
         files = with_budgets(files, self.details["budgets"])
         for name, content in files.content.items():
             path = Path(folder, name)
-            is_same = path.is_file() and identity_of(path.read_bytes()) == identity_of(content)
+            # A function that was saved from another process has other bytes, but is the same.
+            wanted = fingerprint_of(content)
+            is_same = path.is_file() and fingerprint_of(path.read_bytes()) == wanted
             if os.path.lexists(path) and not is_same:
                 raise FileExistsError(f"{path} would be overwritten; save to another folder")
         files.write(Path(folder))
@@ -380,6 +384,7 @@ class Result:
             if not status["ok"]:
                 raise ModelError(failure, self._traceback(command))
             self._warn(f"{failure}\n{self._traceback(command)}".rstrip())
+        # The command prints the answer only if the study has come to its end.
         if not command.output():
             stop = f"{self.name} is {status.get('state')}. {status.get('message', '')}".strip()
             raise Error(stop if status and not command.error else command.reason())

@@ -13,6 +13,7 @@ from typing import Any
 from . import _tables
 from ._errors import StudyError
 
+# These are the keys of a block of scenarios that names a file.
 FILE_KEYS = {"file", "sheet", "decimal", "encoding"}
 
 

@@ -50,6 +50,7 @@ CREDENTIALS_FILE = re.compile(
     r"\.config/gcloud/.*|\.(aws|ssh|gnupg|kube|azure)/.*|kubeconfig|"
     r"credentials(\.(json|toml|ya?ml|ini))?|\.?secrets?\.(json|toml|ya?ml|ini)|"
     r"[^/]*\.(p12|pfx|jks|keytab))$")
+# A file such as .env.example only shows what to fill in, and may be sent.
 EXAMPLE_FILE = re.compile(r"(?i)\.(example|sample|template)$")
 VARIABLES_FILE = re.compile(r"(?i)\.(env|renviron)$")  # some simulators call their decks *.env
 # A line of a .env file. Its value is in double quotes, in single quotes or in none.
@@ -65,7 +66,8 @@ PRIVATE_KEYS = [
     re.compile(rb"AGE-SECRET-KEY-1[A-Z0-9]{40}"),
 ]
 
-# The command keeps its own services' settings from simulators.
+# The command keeps the variables of its own services (S3, NATS and Temporal) from simulators. So a
+# function cannot be told to read a secret from one of these.
 WITHHELD_PREFIXES = ("AWS_", "NATS_", "TEMPORAL_")
 MOST_OBJECTS = 200_000  # that are searched for a name to blame
 
@@ -186,6 +188,7 @@ def secrets_in(name: str, value: str) -> Iterator[str]:
 
 
 def is_secret_name(name: str) -> bool:
+    """Whether the name of a variable or a setting suggests that its value is a secret."""
     name = name.upper()
     is_harmless = DESCRIBING_NAME.search(name) or OTHER_SENSE.search(name)
     return bool(SECRET_NAME.search(name)) and not is_harmless
@@ -224,6 +227,7 @@ def bytes_of(value: Any) -> bytes:
 
 
 def holds_secret(value: bytes, secret: str) -> bool:
+    """Whether the bytes of one live value have a secret, so that its name is to blame."""
     if not is_ordinary(secret):
         return any(spelling in value for spelling in spellings_of(secret))
     # It must be the whole value, or stand where a URL or a connection string has its password.

@@ -1,7 +1,8 @@
 """Turns a function of this process into files from which another process can load it.
 
 It puts the other modules' work in order: _reach.py finds the objects that the function uses,
-_trial.py calls it a few times, _needs.py concludes which files it needs, and _archive.py packs it.
+_trial.py calls it a few times, _dependencies.py concludes which files it needs, and _archive.py
+packs it.
 
 This module needs cloudpickle, so the package imports it only when there is a function to send.
 """
@@ -17,9 +18,9 @@ from pathlib import Path
 from typing import Any, Callable
 
 from . import _archive, _loader, _watch
+from ._dependencies import Dependencies, named_files
 from ._errors import SendError
 from ._fork import Unfinished, in_fork
-from ._needs import Needs, named_files
 from ._parameters import Parameters
 from ._reach import Reach
 from ._trial import Call, Trial
@@ -29,13 +30,13 @@ from ._trial import Call, Trial
 class Sent:
     """A function that is ready to go. Its paths are from the working folder."""
 
-    archive: bytes
+    archive: bytes  # the content of NAME.zip; see _archive.py
     files: list[str]  # that it needs
-    swept: list[str]  # that it may need, and that can be left out if they are private
-    folders: list[str]
-    modules_as_files: list[str]
-    modules_by_value: list[str]
-    sources: dict[str, str]  # as Reach gives them
+    optional_files: list[str]  # that it may need, and that can be left out if they are private
+    folders: list[str]  # that it expects to find, and for which the study's folder must have room
+    modules_as_files: list[str]  # whose files must be copied, if they are the user's
+    modules_by_value: list[str]  # whose variables are in the pickle, and are searched for secrets
+    sources: dict[str, str]  # the file or cell here, by its name in a worker's tracebacks
     results: list[Call]  # of the caller's own function, for the command to compare
 
 
@@ -46,11 +47,12 @@ class Sender:
     function: Callable[..., Any]
     parameters: Parameters
     listed: Collection[str]  # the files that the study names
-    calls: list[Call]
-    runner: Path
+    calls: list[Call]  # the simulations that the command wants to compare
+    runner: Path  # has the code with which a worker draws inputs and writes outputs
     imported: frozenset[str] = frozenset()  # the modules that have been imported for its sake
 
     def send(self) -> Sent:
+        """Find all that the function uses, and pack it. Nothing leaves this process yet."""
         # The reach is all the objects and modules that the function uses, as its bytecode shows
         # them.
         reach = Reach(self.function, self.parameters)
@@ -68,21 +70,23 @@ class Sender:
         if reach.unimported - self.imported:
             return self.send_after_importing(reach.unimported)
 
-        needs = Needs(reach, simulations, self.parameters)
+        dependencies = Dependencies(reach, simulations, self.parameters)
         pickled = reach.pickled()
         # Files at full paths and the environment are not sent, but a change in them is a new study.
-        reach.hash.update(ascii(needs.identity()).encode())
+        reach.hash.update(ascii(dependencies.fingerprint_parts()).encode())
         # This goes into the archive beside the pickle, for the process that loads the function.
         about = {
             "modules_to_run": reach.modules_to_run,
-            "recursion_limit": sys.getrecursionlimit(), "variables": needs.required_variables(),
-            "folders": needs.to_copy(needs.folders), "left_behind": needs.left_behind(),
+            "recursion_limit": sys.getrecursionlimit(),
+            "variables": dependencies.required_variables(),
+            "folders": dependencies.to_copy(dependencies.folders),
+            "left_behind": dependencies.left_behind(),
         }
         return Sent(
             archive=_archive.archive(reach.hash.hexdigest(), pickled, about),
-            files=needs.to_copy(needs.files),
-            swept=needs.to_copy(needs.swept - needs.outputs),
-            folders=needs.to_copy(needs.folders),
+            files=dependencies.to_copy(dependencies.files),
+            optional_files=dependencies.to_copy(dependencies.optional_files - dependencies.outputs),
+            folders=dependencies.to_copy(dependencies.folders),
             modules_as_files=sorted(reach.modules_as_files),
             modules_by_value=[namespace.name for namespace in reach.pickler.namespaces.values()],
             sources=reach.sources(),

@@ -53,23 +53,34 @@ class Study:
     def __init__(self, keys: Mapping[str, Any], from_arguments: bool = False) -> None:
         # This tells that the keys came from a call's arguments, by whose names errors then go.
         self.from_arguments = from_arguments
+        # These are all that is written to the study's folder. The tables join them at the end.
         self.files = Files()
         self.tables = Files()  # which the command reads, and workers do not need
-        self.frames: dict[str, dict[str, list[Any]]] = {}  # the columns of those that had no file
-        self.notes: list[str] = []  # what the command has said of how it read them
-        self.given: dict[str, Any] = {}  # its functions and parameters, by the caller's names
-        self.swept: list[Path] = []  # the files that the folders and patterns of `files` hold
-        self.sweeps_data = False  # whether one of those is the study's data
+        # These are the columns of the tables that had no file, and the command's notes on reading
+        # them. From both, `files_to_save` finds the columns to keep.
+        self.frames: dict[str, dict[str, list[Any]]] = {}
+        self.notes: list[str] = []
+        # These are its functions and parameters, by the caller's names, so that the refusal of a
+        # secret can say which one holds it.
+        self.given: dict[str, Any] = {}
+        # These are the files that folders and patterns hold. They wait for `add_optional_files`,
+        # which leaves out any that are private.
+        self.optional_files: list[Path] = []
+        # This tells that one of those is the study's data, which must not go to the workers.
+        self.has_data_among_files = False
         # The start of the default name. A function's own name takes its place.
         self.stem = "study"
         self.functions: dict[str, Callable[..., Any]] = {}  # to be sent, by FILE:FUNCTION
         self.named_functions: list[str] = []  # of Python, that are given as FILE:FUNCTION
+        # This keeps the parameters' values that JSON cannot hold, to be sent with the function.
         self.parameters = Parameters()
-        self.modules_by_value: set[str] = set()
+        self.modules_by_value: set[str] = set()  # the user's, which are searched for secrets
         self.sources: dict[str, str] = {}  # the file or cell here, by its name in tracebacks
         # These are what the functions gave here, which they must give again once they are sent.
         self.callers_results: list[_trial.Call] = []
         self.thinned = Files()  # the study of those results, if it is not this one
+        # `convert` must know these three before it comes to their keys. The names tell whether a
+        # swept key is a parameter, and whether a column of the scenarios is a variable.
         self.sends_function = has_function(keys)
         self.model_parameters = mapping_at(keys, PARAMETERS).keys()
         self.variables = mapping_at(keys, ("decision", "variables")).keys()
@@ -79,15 +90,18 @@ class Study:
         if self.functions:
             self.send_functions(document)
         else:
-            self.add_swept()
+            self.add_optional_files()
         # A simulator that is named by a text runs as if the study's file were in the working
         # folder, and so finds any file there. But a module from elsewhere is only among the copies.
         is_all_here = all(Path(name).absolute() == own for name, own in self.files.origins.items())
         self.folder = Path.cwd() if is_all_here and not self.functions else None
-        for block in model_blocks(document) if self.files.content or self.sweeps_data else ():
+        # The command sends workers what model.files lists, so that gets every file gathered so far.
+        has_files = bool(self.files.content) or self.has_data_among_files
+        for block in model_blocks(document) if has_files else ():
             listed = block.get("files") or []
             listed = [listed] if isinstance(listed, str) else listed
-            if self.sweeps_data:  # which the command knows by its copy, and so would not leave out
+            # The command knows the data by its copy, and so would not leave it out of a pattern.
+            if self.has_data_among_files:
                 listed = [own for own in listed if not is_found_from_here(str(own))]
             block["files"] = sorted({*map(str, listed), *self.files.content})
         # No simulator needs these tables, so they do not go to the workers.
@@ -102,11 +116,13 @@ class Study:
         essential = {key: value for key, value in document.items() if key not in INCIDENTAL}
         if isinstance(model, dict):  # A study whose needs are raised must be found again.
             essential["model"] = {key: value for key, value in model.items() if key != "needs"}
-        # The order of the swept keys, of the variables and of the inputs counts.
+        # The digest ends the default name, and names the lasting copy. The order of the swept keys,
+        # of the variables and of the inputs counts.
         self.digest = self.files.digest(json.dumps({
             key: sorted(value.items()) if isinstance(value, dict) and key != "sweep" else value
             for key, value in sorted(essential.items())
         }))
+        # If the caller gave no name, _naming.py may put a stored study's in place of the default.
         self.is_named = "name" in document
         self.name = str(document.pop("name", f"{self.stem}-{self.digest}"))
         if not re.fullmatch(r"[A-Za-z0-9][\w-]*", self.name, re.ASCII):
@@ -295,7 +311,7 @@ class Study:
     def send_functions(self, document: dict[str, Any]) -> None:
         """Try the functions here, and take in each with the files that it needs."""
         sender = sending_module().Sender
-        self.add_swept()
+        self.add_optional_files()
         # The command is given a draft of the study, and says which calls it wants made.
         draft = Files()
         draft.update(self.tables)
@@ -318,11 +334,11 @@ class Study:
                 self.files.copy(Path(file), file, follows=False)
             for module in own.modules_as_files:
                 self.files.add_module(module)
-            self.swept += map(Path, own.swept)
+            self.optional_files += map(Path, own.optional_files)
             self.modules_by_value.update(name.partition(".")[0] for name in own.modules_by_value)
             self.sources.update(own.sources)
             self.callers_results += own.results
-        self.add_swept()
+        self.add_optional_files()
 
         # A study's files must all lie within its folder, or they could not go to a cluster.
         paths = [*self.files.content, *(path for own in sent.values() for path in own.folders)]
@@ -368,20 +384,20 @@ class Study:
         self.tables.copy(path, name)
         return name
 
-    def add_swept(self) -> None:
+    def add_optional_files(self) -> None:
         """Take in the files of folders and patterns, except for secrets, data and results.
 
         One that is named by itself, in `files` or in the code, has been taken in already.
         """
         data = {file.resolve() for file in self.tables.origins.values()}
-        for file in self.swept:
+        for file in self.optional_files:
             if file.resolve() in data:
-                self.sweeps_data = True
+                self.has_data_among_files = True
             elif USUAL_STORE in file.parts or is_credentials_file(file):
                 continue
             elif not holds_private_key(file.read_bytes()):
                 self.files.copy(file, posixpath.normpath(file.as_posix()))
-        self.swept = []
+        self.optional_files = []
 
     def add_named(self, text: str, key: str) -> str:
         """Take in any file that a text of the model names, as in model.R:day or ./model."""
@@ -389,11 +405,11 @@ class Study:
             if os.path.isfile(text):
                 self.files.copy(Path(text), posixpath.normpath(Path(text).as_posix()))
             for match in sorted(glob.glob(text)):
-                self.swept += files_under(Path(match))
+                self.optional_files += files_under(Path(match))
             return text
         if key == "files":
             for match in sorted(glob.glob(text)) if is_local(text) else []:
-                self.swept += files_under(Path(match))
+                self.optional_files += files_under(Path(match))
         for path in (text, text.rpartition(":")[0], text.rpartition("=")[2]):
             self.files.add_named(path, Path(), Path())
         # The study's folder is elsewhere, so a way out of this one must be written in full.
@@ -443,6 +459,7 @@ def with_interpreter(document: dict[str, Any]) -> dict[str, Any]:
 def interpreter() -> list[str]:
     """This Python. A worker on a machine that lacks it takes its own."""
     clustered = any(name.startswith("TEMPORAL_") for name in os.environ)
+    # Only a study that goes to Temporal may run on another machine.
     if not clustered:
         return [sys.executable]
     if os.name != "posix":

@@ -18,6 +18,7 @@ from typing import Any
 
 from ._errors import StudyError
 
+# An error lists these as the forms in which a table may be given.
 ACCEPTED = "a path, a DataFrame, a dict of lists or a list of dicts"
 # A short text such as NA would be taken for a blank, unless it is in quotes.
 NEEDS_QUOTES = re.compile(r'[",;\t\r\n]|^(?i:#?n/a|n\.a\.|<na>|na[nt]?|null|[-–—?.]|--)$')

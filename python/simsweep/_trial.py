@@ -36,7 +36,9 @@ QUICK, QUICK_WITH_FILES = 0.04, 0.5
 THINNED_BYTES = 500_000
 HEADING_LINES = 100
 
-Call = dict[str, Any]  # as the command's ComparedCall
+# A call is one simulation that the command wants made: its cell, its seed's index, its function,
+# and the batch that a runner would be sent for it. In Go it is a ComparedCall.
+Call = dict[str, Any]
 
 
 @dataclasses.dataclass
@@ -46,7 +48,7 @@ class Simulation:
     call: Call
     uses: list[tuple[str, str]]  # in their order, as a Watch tells of them
     fields: list[str] | None  # its outputs as a runner writes them, or None if it gave none
-    seconds: float
+    seconds: float  # by which the trial decides whether it can afford another
 
 
 @contextlib.contextmanager
@@ -93,6 +95,7 @@ class Trial:
         """`files` are those that the function is already known to need."""
         self.function, self.runner, self.files = function, runner, files
         self.deadline = time.monotonic() + PATIENCE
+        # These are the user's modules before any call. One that a call adds must be sent too.
         self.modules = own_modules()
 
     def run(self, calls: list[Call], caches: list[Any]) -> list[Simulation]:

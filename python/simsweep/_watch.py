@@ -3,10 +3,11 @@
 The call must not change the user's files, just as no simulation may. So it is made in a mirror: an
 empty folder that stands for the root of the file system. Each file is copied into the mirror just
 before the function first asks for it. A full path still means the real file, as it does in a study.
+
+_trial.py makes the watched call, to find the files and other things that must be sent with the
+function.
 """
 
-# _trial.py makes the watched call, to find the files and other things that must be sent with the
-# function.
 from __future__ import annotations
 
 import contextlib
@@ -46,11 +47,11 @@ class Watch:
         """`tell` hears of each use, and of its subject. A file's is a path from here, or full."""
         self.mirror = os.path.realpath(mirror)
         self.tell = tell
-        self.home = os.getcwd()
-        self.drive = os.path.splitdrive(self.home)[0]
-        self.fetched: set[str] = set()  # real paths
+        self.home = os.getcwd()  # the real working folder, since the call runs in the mirror's
+        self.drive = os.path.splitdrive(self.home)[0]  # on Windows, which mirrored paths lack
+        self.fetched: set[str] = set()  # the real paths that are never to be copied again
         self.hollow: set[str] = set()  # those that a listing has shown, with no content yet
-        self.is_on = False
+        self.is_on = False  # the audit hook outlives the call, and must then do nothing
         self.inside = threading.local()  # whether a thread is in our own code
 
     def mirrored(self, path: str) -> str:
@@ -223,6 +224,7 @@ def frames_above(frame: types.FrameType) -> Iterator[types.FrameType]:
 
 
 def is_called_by(modules: tuple[str, ...]) -> bool:
+    """Whether the present use is made on behalf of one of some modules, such as importlib."""
     return any(module_of(frame).startswith(modules) for frame in frames_above(sys._getframe()))
 
 

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from simsweep import SendError, _archive
-from simsweep._files import Files, identity_of
+from simsweep._files import Files, fingerprint_of
 from simsweep._parameters import Parameters
 from simsweep._send import Sender, Sent
 from support import InFolder, notebook
@@ -329,7 +329,7 @@ def send(function: Any) -> Sent:
 
 def identity(source: str) -> str:
     with notebook(*source.split("\n---\n")) as names:
-        return identity_of(send(names["f"]).archive)
+        return fingerprint_of(send(names["f"]).archive)
 
 
 def write(sent: Sent, folder: Path) -> None:
@@ -378,12 +378,12 @@ class Sending(InFolder):
         with notebook(EDITS) as names:
             self.assertNotIn(b"not for the workers", send(names["model"].day).archive)
             self.assertNotIn(os.fsencode(os.getcwd()), send(names["model"].day).archive)
-            before = identity_of(send(names["model"].late).archive)
+            before = fingerprint_of(send(names["model"].late).archive)
             self.assertNotIn("depot.extra", sys.modules)
             names["model"].late()
-            self.assertEqual(identity_of(send(names["model"].late).archive), before)
+            self.assertEqual(fingerprint_of(send(names["model"].late).archive), before)
 
-    def test_a_restart_keeps_the_identity(self) -> None:
+    def test_a_restart_keeps_the_fingerprint(self) -> None:
         script = "import test_send as t; print([t.identity(s) for s in t.FUNCTIONS.values()])"
         path = os.pathsep.join([os.path.dirname(__file__), os.environ.get("PYTHONPATH", "")])
         env = {**os.environ, "PYTHONHASHSEED": "17", "PYTHONPATH": path}
@@ -392,14 +392,14 @@ class Sending(InFolder):
             with self.subTest(case):
                 self.assertEqual(identity(source), restarted)
 
-    def test_a_call_keeps_the_identity(self) -> None:
+    def test_a_call_keeps_the_fingerprint(self) -> None:
         changes_state = ("a global that is assigned", "a variable that closures share",
                          "views of an array")
         for case in FUNCTIONS.keys() - changes_state:
             with self.subTest(case), notebook(*FUNCTIONS[case].split("\n---\n")) as names:
-                before = identity_of(send(names["f"]).archive)
+                before = fingerprint_of(send(names["f"]).archive)
                 names["f"]()
-                self.assertEqual(identity_of(send(names["f"]).archive), before)
+                self.assertEqual(fingerprint_of(send(names["f"]).archive), before)
 
     def test_only_an_edit_that_matters_changes_it(self) -> None:
         source = "K, OTHER = {1}, 8\nclass C: n = 2\ndef g(): return 3, K, C\nf = lambda: g() + 4"

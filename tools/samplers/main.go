@@ -204,7 +204,9 @@ func (v *isa) kernel(name string, together int, draw func(rows int) group) {
 			b.Label(loop)
 			b.CMPQ(left, op.U32(8*rows))
 			b.JL(op.LabelRef(loop + "_done"))
-			draw(rows).each(func(i int, r reg.VecVirtual) { b.VMOVUPD(r, op.Mem{Base: dst, Disp: i*rowBytes + offset}) })
+			draw(rows).each(func(i int, r reg.VecVirtual) {
+				b.VMOVUPD(r, op.Mem{Base: dst, Disp: i*rowBytes + offset})
+			})
 			b.ADDQ(op.U32(rows*rowBytes), dst)
 			b.SUBQ(op.U32(8*rows), left)
 			b.JMP(op.LabelRef(loop))

@@ -110,8 +110,8 @@ func refuseIfBroken(checks []*cellCheck) error {
 	if first == nil {
 		return nil
 	}
-	return fmt.Errorf("the simulator now fails in every cell that was checked, so %s is left as it is. In cell %d, %s. "+
-		"Repair that and use --fixed again, or start anew with --fresh",
+	return fmt.Errorf("the simulator now fails in every cell that was checked, so %s is left as it is. "+
+		"In cell %d, %s. Repair that and use --fixed again, or start anew with --fresh",
 		first.Stored.Name, first.old+1, text.Printable(first.verdict.Finding))
 }
 
@@ -138,7 +138,8 @@ func (c *cellCheck) run(ctx context.Context, holdings *record.Holdings) error {
 		c.verdict.Outcome = record.HadFailure
 	case s.ended+s.unfinished == 0:
 		c.verdict.Outcome = record.NotBegun
-	case c.hadBlank: // To repeat one such simulation would not do. It may still fail, while the fix has repaired others.
+	case c.hadBlank:
+		// To repeat one such simulation would not do. It may still fail, while the fix has repaired others.
 		c.verdict.Outcome = record.HadBlank
 	default:
 		return c.compare(ctx, s)

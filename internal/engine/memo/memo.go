@@ -33,7 +33,9 @@ type entry struct {
 // If somebody else's computation fails, it tries again itself.
 //
 // Size is the value's size, and room is the most that the sizes in the cache may add up to, in any one unit.
-func Get[T any](ctx context.Context, c *Cache, name string, size, room int, compute func() (T, error)) (value T, err error) {
+func Get[T any](
+	ctx context.Context, c *Cache, name string, size, room int, compute func() (T, error),
+) (value T, err error) {
 	for {
 		e, isNew := c.enter(name, size, room)
 		if isNew {

@@ -175,7 +175,8 @@ func (t *Task) Advanced(o Outcome) Result {
 // Reached returns the result of a task that has computed a batch. A reach names the first row that the batch has not
 // computed, so the rows from there on are handed back.
 func (t *Task) Reached(r Reach) Result {
-	return Result{Batch: &Batch{Block: t.Batch.Block, From: r.Row, To: t.Batch.To}, Outcome: Outcome{Seconds: r.Seconds}}
+	rest := &Batch{Block: t.Batch.Block, From: r.Row, To: t.Batch.To}
+	return Result{Batch: rest, Outcome: Outcome{Seconds: r.Seconds}}
 }
 
 // Withdrawn returns the result of a task that was cancelled before it did anything.

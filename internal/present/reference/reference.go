@@ -35,7 +35,12 @@ func groups(c *study.Catalog) []group {
 	blocks := study.Sections()
 	// The first section is the top level of the file. It has no name there, but needs one to be looked up by.
 	blocks[0].Name = "study"
-	return []group{{"", "Blocks", blocks}, {"model", "Models", topics(c.Models)}, {"belief", "Beliefs", topics(c.Beliefs)}, {"method", "Methods", topics(c.Methods)}}
+	return []group{
+		{"", "Blocks", blocks},
+		{"model", "Models", topics(c.Models)},
+		{"belief", "Beliefs", topics(c.Beliefs)},
+		{"method", "Methods", topics(c.Methods)},
+	}
 }
 
 // Names lists what [Topic] can describe. The command "submit catalog" completes its argument from these names, and
@@ -102,10 +107,22 @@ func flatten(prefix string, keys []key.Key) (all []key.Key) {
 func kind(k *key.Key) string {
 	// A formula's Vars has one letter for each variable that it may use.
 	name := map[key.Kind]string{
-		key.Number: "number", key.Integer: "whole number", key.Bool: "true or false", key.Text: "text", key.Choice: key.Or(k.Choices),
-		key.Formula: "formula over " + strings.Join(strings.Split(k.Vars, ""), ", "), key.Duration: "duration", key.Numbers: "numbers",
-		key.Texts: "list of texts", key.Axes: "lists or ranges", key.Blocks: "list of maps", key.Free: "map", key.Block: "map",
-		key.Named: "map of maps", key.Values: "numbers or texts", key.Integers: "whole number or list",
+		key.Number:      "number",
+		key.Integer:     "whole number",
+		key.Bool:        "true or false",
+		key.Text:        "text",
+		key.Choice:      key.Or(k.Choices),
+		key.Formula:     "formula over " + strings.Join(strings.Split(k.Vars, ""), ", "),
+		key.Duration:    "duration",
+		key.Numbers:     "numbers",
+		key.Texts:       "list of texts",
+		key.Axes:        "lists or ranges",
+		key.Blocks:      "list of maps",
+		key.Free:        "map",
+		key.Block:       "map",
+		key.Named:       "map of maps",
+		key.Values:      "numbers or texts",
+		key.Integers:    "whole number or list",
 		key.TextOrNamed: "text, or map of maps",
 	}[k.Kind]
 	if k.Range != nil {
@@ -165,10 +182,15 @@ func Markdown(c *study.Catalog) string {
 			}
 		}
 	}
-	b.WriteString("\n## Columns\n\nThe numeric columns of the [tables](results.md). A study has those that apply to it, # counts coordinates from 1, and capitals stand for its own names.\n\n" +
+	b.WriteString("\n## Columns\n\nThe numeric columns of the [tables](results.md). " +
+		"A study has those that apply to it, # counts coordinates from 1, and capitals stand for its own names.\n\n" +
 		"| Column | Tables | Meaning |\n|---|---|---|\n")
 	for _, column := range tabulate.Columns {
-		tables := map[[2]bool]string{{true, true}: "final, trace", {true, false}: "final", {false, true}: "trace"}[[2]bool{column.Final, column.Trace}]
+		tables := map[[2]bool]string{
+			{true, true}:  "final, trace",
+			{true, false}: "final",
+			{false, true}: "trace",
+		}[[2]bool{column.Final, column.Trace}]
 		// Such a column is only in the store's own files, and in no table that a command writes.
 		if column.Stored {
 			tables = "[the store's](store.md) final"

@@ -30,8 +30,9 @@ func Schema(c *study.Catalog) ([]byte, error) {
 	// A study file may name its schema, for the editor's sake.
 	properties["$schema"] = object{"type": "string"}
 	properties["sweep"] = object{
-		"description": "From keys, such as method.alpha, to a list of values, a map from labels to values, or {from, to, step}.",
-		"type":        "object", "additionalProperties": object{"type": []string{"array", "object"}},
+		"description": "From keys, such as method.alpha, to a list of values, " +
+			"a map from labels to values, or {from, to, step}.",
+		"type": "object", "additionalProperties": object{"type": []string{"array", "object"}},
 	}
 	root["$schema"] = "http://json-schema.org/draft-07/schema#"
 	root["title"] = "A simsweep study"
@@ -47,15 +48,26 @@ func choice(g group) object {
 	for _, t := range g.topics {
 		keys := block(t.Help, t.Keys)
 		keys["properties"].(object)["name"] = object{"description": t.Help}
-		named := object{"type": "object", "required": []string{"name"}, "properties": object{"name": object{"const": t.Name}}}
+		named := object{
+			"type": "object", "required": []string{"name"},
+			"properties": object{"name": object{"const": t.Name}},
+		}
 		// A user's own simulator is the model "external". It needs no name if it has one of the keys python, r and run.
 		if t.Name == "external" { // which these keys imply
-			named = object{"type": "object", "anyOf": []object{named, {"required": []string{"python"}}, {"required": []string{"r"}}, {"required": []string{"run"}}}}
+			named = object{"type": "object", "anyOf": []object{
+				named,
+				{"required": []string{"python"}},
+				{"required": []string{"r"}},
+				{"required": []string{"run"}},
+			}}
 		}
 		names = append(names, t.Name)
 		cases = append(cases, object{"if": named, "then": keys})
 	}
-	return object{"anyOf": []object{{"enum": names}, {"type": "object", "properties": object{"name": object{"enum": names}}, "allOf": cases}}}
+	return object{"anyOf": []object{
+		{"enum": names},
+		{"type": "object", "properties": object{"name": object{"enum": names}}, "allOf": cases},
+	}}
 }
 
 // block returns the schema of a map that may have only the given keys.
@@ -77,7 +89,10 @@ func block(help string, keys []key.Key) object {
 			required = append(required, k.Name)
 		}
 	}
-	return object{"description": help, "type": "object", "properties": properties, "required": required, "additionalProperties": false}
+	return object{
+		"description": help, "type": "object",
+		"properties": properties, "required": required, "additionalProperties": false,
+	}
 }
 
 // value returns the schema of one key's value. Where a list is expected, a study may also give a single item.

@@ -108,18 +108,18 @@ func (s *Summary) calibratedAdvice() []string {
 		return nil
 	}
 	stated := strings.Join(unknowns, ": {file: draws.csv}, ") + ": {file: draws.csv}"
-	return []string{fmt.Sprintf("To decide with this doubt, save submit results %s --table draws as draws.csv, and give another study model.unknowns: {%s}.", s.Study.Name, stated)}
+	return []string{fmt.Sprintf("To decide with this doubt, save submit results %s --table draws as draws.csv, "+
+		"and give another study model.unknowns: {%s}.", s.Study.Name, stated)}
 }
 
-// addCalibration adds a column for each unknown, and one for the test of the fit. A column's worth is its priority for
-// a place in a narrow terminal; see columns.go.
+// addCalibration adds a column for each unknown, and one for the test of the fit.
 func (t *table) addCalibration() {
 	for k, unknown := range t.Unknowns() {
 		// The false makes it a column of text, which is aligned on the left. Earlier unknowns get a higher priority.
-		t.add(unknown, false, variableWorth-k, func(i int) string { return t.learntWords(i, unknown) })
+		t.add(unknown, false, variablePriority-k, func(i int) string { return t.learntWords(i, unknown) })
 	}
 	if t.Study.Has("fit_p_value") {
-		t.add("fit p-value", true, objectiveWorth, func(i int) string {
+		t.add("fit p-value", true, objectivePriority, func(i int) string {
 			if p := t.Mean(i, "fit_p_value").Mean; !math.IsNaN(p) {
 				return strconv.FormatFloat(p, 'g', 2, 64)
 			}

@@ -18,30 +18,30 @@ import (
 
 // A Column is one column of the summary as people read it.
 type Column struct {
-	Title   string
-	Texts   []string // There is one for each cell that is shown.
-	Numeric bool
-	Worth   int // The column's priority. Where room is short, the lowest is dropped first.
+	Title    string
+	Texts    []string // There is one for each cell that is shown.
+	Numeric  bool
+	Priority int // Where room is short, the column with the lowest is dropped first.
 }
 
-// A column's worth is its priority for a place in a narrow terminal. Only the order matters.
+// These are the columns' priorities for a place in a narrow terminal. Only the order matters.
 // Among the decision's columns, and among the outputs, each has a slightly lower priority than the one before it.
 const (
-	essential       = 100 // Such a column is never dropped.
-	variableWorth   = 95
-	objectiveWorth  = 85
-	leadingWorth    = 84 // This is for an output that the study names.
-	coverageWorth   = 82
-	thresholdWorth  = 81
-	yardstickWorth  = 80 // The yardstick is the column by which the cells are ranked.
-	verdictWorth    = 79 // Without the yardstick beside it, a verdict would seem to be about value.
-	chanceWorth     = 78
-	tradeWorth      = 78
-	outputWorth     = 76
-	coordinateWorth = 65
-	warmUpWorth     = 54
-	riskWorth       = 53
-	versusWorth     = 52
+	essential          = 100 // Such a column is never dropped.
+	variablePriority   = 95
+	objectivePriority  = 85
+	leadingPriority    = 84 // This is for an output that the study names.
+	coveragePriority   = 82
+	thresholdPriority  = 81
+	yardstickPriority  = 80 // The yardstick is the column by which the cells are ranked.
+	verdictPriority    = 79 // Without the yardstick beside it, a verdict would seem to be about value.
+	chancePriority     = 78
+	tradePriority      = 78
+	outputPriority     = 76
+	coordinatePriority = 65
+	warmUpPriority     = 54
+	riskPriority       = 53
+	versusPriority     = 52
 )
 
 // scoreColumns judge a run's decision: by its mean in the post-replications, by its exact value, by how far that is
@@ -89,7 +89,7 @@ type table struct {
 
 // add adds a column, unless it would be empty.
 func (t *table) add(title string, numeric bool, priority int, of func(cell int) string) {
-	c := Column{Title: title, Numeric: numeric, Worth: priority}
+	c := Column{Title: title, Numeric: numeric, Priority: priority}
 	for _, i := range t.shown {
 		c.Texts = append(c.Texts, of(i))
 	}
@@ -142,9 +142,9 @@ func (t *table) addCounts() {
 func (t *table) addDecision() {
 	decision := t.decisionParts()
 	for k, column := range decision[:min(len(decision), mostCoordinates)] {
-		priority := coordinateWorth - 5*k
+		priority := coordinatePriority - 5*k
 		if k == 0 || t.Study.Variables != nil {
-			priority = variableWorth - k
+			priority = variablePriority - k
 		}
 		v := t.Study.Variables.Find(column)
 		// The column counts as numeric unless the variable is a list.
@@ -162,16 +162,16 @@ func (t *table) addOutputs() {
 	outputs := t.Numbers()
 	objective := slices.IndexFunc(outputs, isObjective)
 	if objective < 0 {
-		t.addMean("value", objectiveWorth)
+		t.addMean("value", objectivePriority)
 	} else {
-		t.addMean(outputs[objective], objectiveWorth)
+		t.addMean(outputs[objective], objectivePriority)
 	}
 	for k, output := range t.tabled() {
-		priority := outputWorth - k
+		priority := outputPriority - k
 		// The leading outputs are those that the study names.
 		if k < t.Leading {
 			// However many outputs the study names, each stays above the columns of chances.
-			priority = leadingWorth - min(k, leadingWorth-chanceWorth-1)
+			priority = leadingPriority - min(k, leadingPriority-chancePriority-1)
 		}
 		switch {
 		case t.IsSeries(output):
@@ -214,7 +214,7 @@ func (t *table) addShape(series string, priority int) {
 		}
 		return ""
 	})
-	t.add(series+" settles", true, warmUpWorth, func(i int) string {
+	t.add(series+" settles", true, warmUpPriority, func(i int) string {
 		if item := t.Cells[i].SeriesSummaries[series].Settles; item > 0 {
 			return text.Count(item, "")
 		}
@@ -231,7 +231,7 @@ func (t *table) addTradeoff() {
 	for k, side := range t.Sides() {
 		isShown := func(c Column) bool { return c.Title == side.Name || c.Title == "value" && side.Name == t.objective }
 		if !slices.ContainsFunc(t.all, isShown) {
-			t.add(side.Name, true, objectiveWorth, func(i int) string {
+			t.add(side.Name, true, objectivePriority, func(i int) string {
 				return PlusMinus(t.TradeoffOf(i)[k].Times(side.Sign))
 			})
 		}
@@ -244,14 +244,14 @@ func (t *table) addScores() {
 		switch {
 		case !t.Study.Has(score.name):
 		case score.name == t.Study.Yardstick:
-			t.addMean(score.name, yardstickWorth)
+			t.addMean(score.name, yardstickPriority)
 		default:
 			t.addMean(score.name, score.priority)
 		}
 	}
 	// These are the risks other than the mean that any cell has. Every cell's decision is scored on each of them.
 	for k, risk := range t.Risks {
-		t.add(RiskColumn(risk), true, riskWorth, func(i int) string { return PlusMinus(t.Cells[i].Risks[k]) })
+		t.add(RiskColumn(risk), true, riskPriority, func(i int) string { return PlusMinus(t.Cells[i].Risks[k]) })
 	}
 }
 
@@ -259,28 +259,28 @@ func (t *table) addScores() {
 // leaves out those that are empty.
 func (t *table) addComparisons() {
 	// A trade is what a cell's caution, in minimising a risk, costs and what it buys.
-	t.add("caution costs", true, tradeWorth, func(i int) string { return PlusMinus(t.Cells[i].Trade.Cost) })
-	t.add("and gains", true, tradeWorth-1, func(i int) string { return PlusMinus(t.Cells[i].Trade.Gain) })
+	t.add("caution costs", true, tradePriority, func(i int) string { return PlusMinus(t.Cells[i].Trade.Cost) })
+	t.add("and gains", true, tradePriority-1, func(i int) string { return PlusMinus(t.Cells[i].Trade.Gain) })
 	// These two columns are 1 if a run's interval held the exact value, and if the run passed its test against
 	// method.threshold.
 	if t.Study.Has("covered") {
-		t.add("coverage", true, coverageWorth, func(i int) string { return Proportion(t.Mean(i, "covered")) })
+		t.add("coverage", true, coveragePriority, func(i int) string { return Proportion(t.Mean(i, "covered")) })
 	}
 	if t.Study.Has("beats_threshold") {
-		t.add("beats", true, thresholdWorth, func(i int) string { return Proportion(t.Mean(i, "beats_threshold")) })
+		t.add("beats", true, thresholdPriority, func(i int) string { return Proportion(t.Mean(i, "beats_threshold")) })
 	}
 	// Versus is the paired difference from the best cell. The chances are those of keeping the limits and of being the
 	// best, given the data. An efficient cell is on the Pareto front.
-	t.add("versus best", true, versusWorth, func(i int) string { return PlusMinus(t.Cells[i].Versus) })
-	t.add("chance kept", true, chanceWorth-1, func(i int) string { return percent(t.Cells[i].ChanceKept) })
-	t.add("chance best", true, chanceWorth, func(i int) string { return percent(t.Cells[i].ChanceBest) })
-	t.add("efficient", false, verdictWorth, func(i int) string {
+	t.add("versus best", true, versusPriority, func(i int) string { return PlusMinus(t.Cells[i].Versus) })
+	t.add("chance kept", true, chancePriority-1, func(i int) string { return percent(t.Cells[i].ChanceKept) })
+	t.add("chance best", true, chancePriority, func(i int) string { return percent(t.Cells[i].ChanceBest) })
+	t.add("efficient", false, verdictPriority, func(i int) string {
 		if t.Cells[i].Efficient {
 			return "yes"
 		}
 		return ""
 	})
-	t.add("verdict", false, verdictWorth, func(i int) string { return string(t.Cells[i].Verdict) })
+	t.add("verdict", false, verdictPriority, func(i int) string { return string(t.Cells[i].Verdict) })
 }
 
 // decisionParts lists the columns of the decision, except that a list variable appears once, under its name.

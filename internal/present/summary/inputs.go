@@ -19,7 +19,8 @@ func InputLine(p *part.Profile) string {
 	if p.Chosen {
 		family += " (auto)"
 	}
-	return text.Printable(p.Title() + ": " + joinGiven("; ", countWords(p), valueRangeWords(p), joinGiven(", ", family, p.Summary)))
+	modelling := joinGiven(", ", family, p.Summary)
+	return text.Printable(p.Title() + ": " + joinGiven("; ", countWords(p), valueRangeWords(p), modelling))
 }
 
 // countWords counts an input's observations and what was left out. An input with no column is only a guess, and has
@@ -59,7 +60,8 @@ func valueRangeWords(p *part.Profile) string {
 	var shares []string
 	// The labels come with the commonest first, and Observed counts the rows of each.
 	for k, label := range p.Labels[:min(len(p.Labels), mostNamed)] {
-		shares = append(shares, fmt.Sprintf("%s %.3g%%", text.Clip(label, 40), 100*float64(p.Observed[k])/float64(p.Count)))
+		percentage := 100 * float64(p.Observed[k]) / float64(p.Count)
+		shares = append(shares, fmt.Sprintf("%s %.3g%%", text.Clip(label, 40), percentage))
 	}
 	if len(p.Labels) > mostNamed {
 		shares = append(shares, text.Count(len(p.Labels)-mostNamed, "more label"))

@@ -43,6 +43,7 @@ func (s *Summary) Text(width int, colour bool) string {
 		}
 		b.WriteString(line + "\n")
 	}
+	// The first note is the legend, which says what the table's numbers and their ± are.
 	notes := []string{s.Legend()}
 	further := shortList(dropped, "more columns")
 	if len(cells) < len(s.Cells) {
@@ -51,6 +52,7 @@ func (s *Summary) Text(width int, colour bool) string {
 	if further != "" {
 		notes = append(notes, fmt.Sprintf("submit results %s --table summary also has %s.", s.Study.Name, further))
 	}
+	// An output that is a list does not fit in the table, so a note names the commands that show it.
 	if note := s.seriesNote(); note != "" {
 		notes = append(notes, note)
 	}
@@ -123,7 +125,7 @@ func fit(columns []Column, width int) (_ []Column, dropped []string) {
 		for i := range columns {
 			c := &columns[i]
 			total += c.width() + len(gutter)
-			if c.Worth < columns[least].Worth {
+			if c.Priority < columns[least].Priority {
 				least = i
 			}
 			if !c.Numeric && c.width() > labelWidth {
@@ -136,15 +138,15 @@ func fit(columns []Column, width int) (_ []Column, dropped []string) {
 		switch c := &columns[longest]; {
 		case total <= width:
 			return columns, dropped
-		// A column's Worth is its priority. Those above coverageWorth are the decision, the objective and the first
-		// named outputs.
-		case labelWidth > comfortableWidth, labelWidth > leastWidth && columns[least].Worth > coverageWorth:
+		// The most important columns are the decision, the objective and the first named outputs. Next below them comes
+		// coverage, the share of runs whose interval holds the true value, so its priority marks the boundary.
+		case labelWidth > comfortableWidth, labelWidth > leastWidth && columns[least].Priority > coveragePriority:
 			c.Title = runewidth.Truncate(c.Title, labelWidth-1, "…")
 			for i, t := range c.Texts {
 				c.Texts[i] = runewidth.Truncate(t, labelWidth-1, "…")
 			}
 		// An essential column is never dropped. If only those remain, the caller cuts the lines short.
-		case columns[least].Worth < essential:
+		case columns[least].Priority < essential:
 			dropped = append(dropped, columns[least].Title)
 			columns = slices.Delete(columns, least, least+1)
 		default:

@@ -34,16 +34,16 @@ type Job struct {
 
 	key     random.Key // the root of the request's random numbers
 	options Options
-	shards  []shard // empty if each row is one shard
-	filled  int     // how many of the first shards have been computed
-	series  keptSeries
+	shards  []shard    // empty if each row is one shard
+	filled  int        // how many of the first shards have been computed
+	series  keptSeries // the samples that wait for [Job.TakeSeries]
 
 	// These are the same for every request.
 	cell        *setup.Cell
-	belief      part.Belief
+	belief      part.Belief    // the run's, from which each row's θ is drawn
 	unknowns    []part.Sampler // the coordinates of θ that a calibration sets
 	dataColumns int            // the numbers in one observation of the model's inputs
-	chunkSize   int
+	chunkSize   int            // the most simulations in one call of the model
 	// checksObjectives is false if a simulation's cost is simply a built-in model's value. Leaving out the checks
 	// then saves much of the time of a quick model.
 	checksObjectives bool

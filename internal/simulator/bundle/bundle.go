@@ -39,7 +39,7 @@ func refuse(format string, args ...any) error {
 type Subject struct {
 	Name     string
 	Document json.RawMessage
-	// Files has the identity of each of the simulator's files (see [Identify]), by its path from the
+	// Files has the fingerprint of each of the simulator's files (see [Fingerprint]), by its path from the
 	// study file's folder.
 	// An entry whose path ends in a slash stands for no file, and is not sent. Such an entry marks, for example, a file
 	// that is withheld.
@@ -71,8 +71,9 @@ type file struct {
 	Path       string `json:"path"`
 	Digest     string `json:"sha256"`
 	Executable bool   `json:"executable,omitempty"`
-	// Identity is what the study knows the file by, if that is not its digest. See [Identify].
-	Identity string `json:"identity,omitempty"`
+	// Fingerprint is what the study knows the file by, if that is not its digest; see [Fingerprint]. Stored bundles
+	// have it under the name "identity".
+	Fingerprint string `json:"identity,omitempty"`
 }
 
 // An envelope is what is stored: a statement, with its signature and the signer's public key.
@@ -144,13 +145,13 @@ func Pack(subject Subject, dir string, signer ssh.Signer) (*Packed, error) {
 			const advice = "take that out, and add --fresh"
 			return nil, fmt.Errorf("%s %s, and must not be stored with a study; %s", path, reason, advice)
 		}
-		// So far f.Digest is the study's identity of the file. Identify cannot fail on bytes in memory.
-		if identity, _ := Identify(bytes.NewReader(content)); identity != f.Digest {
+		// So far f.Digest is the fingerprint that the study has. Fingerprint cannot fail on bytes in memory.
+		if fingerprint, _ := Fingerprint(bytes.NewReader(content)); fingerprint != f.Digest {
 			return nil, fmt.Errorf("%s changed while the study was being read", path)
 		}
-		// If the file states an identity of its own, sign both that and the real SHA-256.
+		// If the file states a fingerprint of its own, sign both that and the real SHA-256.
 		if checksum := digest(content); checksum != f.Digest {
-			f.Identity, f.Digest = f.Digest, checksum
+			f.Fingerprint, f.Digest = f.Digest, checksum
 		}
 		// Windows has no executable bit, so a script that begins with #! counts as executable too.
 		f.Executable = info.Mode()&0o100 != 0 || bytes.HasPrefix(content, []byte("#!"))
@@ -228,7 +229,7 @@ func (st *statement) check(subject Subject) error {
 			"submit run again with SIMSWEEP_KEY")
 	}
 	isSameFile := func(f file, path string) bool {
-		return f.Path == path && cmp.Or(f.Identity, f.Digest) == subject.Files[path]
+		return f.Path == path && cmp.Or(f.Fingerprint, f.Digest) == subject.Files[path]
 	}
 	if !slices.EqualFunc(st.Files, subject.paths(), isSameFile) {
 		return refuse("the study's files are not those that were signed; submit run again with SIMSWEEP_KEY")

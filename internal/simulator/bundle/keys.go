@@ -65,6 +65,8 @@ func (t Trust) Accept(b *Bundle) error {
 	if err != nil {
 		return refuse("--trust: %v", err)
 	}
+	// The bundle's key is the public key that came with it, and that it claims to be signed with. [Trust.Open] checks
+	// that claim; the only question here is whether that key is trusted.
 	if !slices.ContainsFunc(keys, func(key ssh.PublicKey) bool { return sameKey(key, b.key) }) {
 		return refuse("it was signed with an unknown key, %s, which is not in the worker's --trust file",
 			ssh.FingerprintSHA256(b.key))

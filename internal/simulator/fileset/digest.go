@@ -8,15 +8,15 @@ import (
 	"github.com/simsweep/simsweep/internal/simulator/bundle"
 )
 
-// Digest returns the digest by which a study knows a file's content. That is its SHA-256, unless the file states an
-// identity in its first line. A pickled function does, because its bytes differ from one process to the next.
+// Digest returns the digest by which a study knows a file's content. That is its SHA-256, unless the file states a
+// fingerprint in its first line. A pickled function does, because its bytes differ from one process to the next.
 func Digest(path string) (string, error) {
 	f, err := os.Open(path)
 	if err != nil {
 		return "", err
 	}
 	defer func() { _ = f.Close() }() // It was only read.
-	return bundle.Identify(f)
+	return bundle.Fingerprint(f)
 }
 
 // A DigestCache gives files' digests, and reads a file again only if its size or its time of modification has changed.

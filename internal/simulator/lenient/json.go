@@ -12,9 +12,10 @@ import (
 // a string are passed over.
 var stringOrNonFinite = regexp.MustCompile(`"(?:[^"\\]|\\.)*"|-?\b(?i:nan|inf(?:inity)?)\b`)
 
-// RepairJSON replaces the NaN and Infinity that Python and C write, and that JSON does not have.
-// NaN becomes null, and an infinity becomes a number that is too large for a float64. The answers of plain programs and
-// of programs on the protocol go through it, so that they can be decoded.
+// RepairJSON replaces the NaN and Infinity that Python and C write, and that JSON does not have. NaN becomes null,
+// which stands for a missing output. An infinity becomes 1e999. That is valid JSON, but too large for a float64, and
+// this package reads such a number as an infinity again; see number.go. The answers of plain programs and of programs
+// on the protocol go through RepairJSON, so that they can be decoded.
 func RepairJSON(line []byte) []byte {
 	return stringOrNonFinite.ReplaceAllFunc(line, func(word []byte) []byte {
 		switch {
@@ -36,7 +37,8 @@ type Member struct {
 }
 
 // Members returns the members of a JSON object, and reports whether the text is a valid one. Unlike a map, the list
-// keeps their order, which becomes that of the user's columns, and shows a name that is given twice.
+// keeps their order, which becomes that of the user's columns. It also keeps both members if a name is given twice, so
+// that such an output is refused, where a map would quietly take the later value.
 func Members(object []byte) (members []Member, ok bool) {
 	decoder := json.NewDecoder(bytes.NewReader(object))
 	if first, _ := decoder.Token(); first != json.Delim('{') || !json.Valid(object) {

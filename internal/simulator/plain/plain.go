@@ -36,19 +36,22 @@ type Simulation struct {
 	// Command is the path of the program to start, followed by its arguments as the user wrote them.
 	Command []string
 	// UsersDir is the user's folder from which the paths in those arguments start.
-	UsersDir  string
+	UsersDir string
+	// Arguments are the values that the cell gives its simulator, and Task says which simulation this is.
 	Arguments *argument.Set
 	Task      task.Task
 	// Draws is the number of lines in each file of draws.
 	Draws int
 	// SeedWord, unless it is empty, takes the place of the seed. A trial learns so whether the program reads its seed.
 	SeedWord string
-	Deck     Deck
+	// Deck is what the simulation's folder holds when the program starts.
+	Deck Deck
 	// The program's outputs are found by Patterns, or else are the content of OutputFile, or else the last line that
 	// it prints.
 	Patterns   []Pattern
 	OutputFile string
-	// Written are the paths of the files that the program is known to write.
+	// Written are the paths of the files that the program is known to write. Such a file is never given to it as a
+	// link, through which it would change another copy.
 	Written []string
 	Timeout time.Duration
 	// Echo, unless it is nil, is given all that the program prints.

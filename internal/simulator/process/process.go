@@ -60,17 +60,18 @@ type Process struct {
 
 	// stderr keeps the end of the process's standard error, for an error message.
 	stderr       tail
-	childsStderr *os.File      // the process's end of that pipe; see awaitStderr
-	markArrived  chan struct{} // see awaitStderr
+	childsStderr *os.File      // the process's end of that pipe, to which awaitStderr writes a mark
+	markArrived  chan struct{} // tells that the mark has been read, and so all that came before it
 	stderrEnded  chan struct{} // closed when all of it has been read
 
+	// These serve to stop the process; see stop.go. The first two are the Setup's.
 	grace        time.Duration
 	beforeSignal func()
-	stopMu       sync.Mutex // held while the process is asked to stop
-	stopping     atomic.Bool
+	stopMu       sync.Mutex  // held while the process is asked to stop
+	stopping     atomic.Bool // it has been asked, so even a clean exit does not count as a success
 
 	exited chan struct{} // closed when the process has ended
-	killed atomic.Bool
+	killed atomic.Bool   // we have ended it by force, so it cannot be said to have stopped in time
 	// These have earlier measurements of the process's memory, by which a leak is noticed and its peak is reported.
 	memory memoryHistory
 	peak   peakHistory

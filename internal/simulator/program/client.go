@@ -92,8 +92,8 @@ type Client struct {
 	// a program's sessions, and what the program has learnt about its simulator.
 	version string
 
-	callTime   atomic.Int64 // the nanoseconds that a call has lately taken
-	plainRuns  atomic.Int64 // see job.isDrawsCheckDue
+	callTime   atomic.Int64 // the nanoseconds that a call has lately taken; see [Client.CallTime]
+	plainRuns  atomic.Int64 // counts a plain program's simulations, so that its draws are checked ever less often
 	lacksDraws atomic.Bool  // A plain program has been found to run out of its draws in this cell.
 }
 

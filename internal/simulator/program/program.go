@@ -32,11 +32,12 @@ const (
 type Program struct {
 	host   *Host
 	launch launch.Launch
-	source Source
+	source Source // how it came to be allowed here, which decides where its files are and which must exist
 	dir    string // the absolute path of the folder from which the launch's paths start
 	// command is the launch's, with the full path of its executable.
 	command []string
-	// bareName is how the launch names that executable, if it is to be looked for on the PATH.
+	// bareName is how the launch names that executable, if it is to be looked for on the PATH. An environment that is
+	// built from the launch's requirements may have its own program of that name, which is then preferred.
 	bareName string
 	// isUsersExecutable tells that the executable is one of the user's files, and is started from its copy.
 	isUsersExecutable bool
@@ -45,9 +46,9 @@ type Program struct {
 
 	// turns is a semaphore. It holds one item for each slot that is simulating.
 	turns      chan struct{}
-	workspaces workspace.Maker
-	digests    fileset.DigestCache
-	retries    retry.Policy
+	workspaces workspace.Maker     // makes each slot's own version of the user's files
+	digests    fileset.DigestCache // spares reading a file again to tell whether it has changed
+	retries    retry.Policy        // decides whether a simulation that has failed is tried again
 	// A behaviour is what this process has learnt about one version of the simulator. The verdicts are the answers of
 	// the gates, which compare the simulator with a stored study's baseline.
 	behaviours sync.Map // from a client's version to its *behaviour

@@ -28,16 +28,19 @@ type session struct {
 	runner  *runner.Runner
 	conn    *protocol.Conn
 
+	// hasSimulated tells that the process has been given a batch. Until then it is as it was loaded, and cannot be
+	// suspected of a leak.
 	hasSimulated bool
 	// isTemplate tells that the process simulates only in forks, and so is still as it was loaded.
 	isTemplate bool
-	batchSize  int
+	// batchSize is the most simulations that the process is given next. It is adjusted after each batch.
+	batchSize int
 	// lastClient is the cell of the runner's latest batch. Its arguments are known to fit the function.
 	lastClient *Client
 
 	// audit decides which of the session's warm simulations are checked against a clean start.
 	audit       audit
-	clientsSeen map[*Client]bool // see hasWritten
+	clientsSeen map[*Client]bool // the cells whose first batch has been followed by a look for written files
 }
 
 // A need says which sessions will do for some work.
@@ -155,7 +158,8 @@ func (p *Program) beginSession(ctx context.Context, c *Client, start process.Sta
 // startProcess starts the process that stays alive between the session's simulations, if its kind has one.
 func (s *session) startProcess(ctx context.Context, c *Client, start process.Starter) error {
 	p, w := s.program, s.workspace
-	// A function passes the gate once it has been loaded, since that shows its packages. A command need not start first.
+	// A function passes the gate once it has been loaded, since that shows its packages.
+	// A command need not start first.
 	if !p.launch.Kind.IsFunction() {
 		if err := p.passGate(ctx, c, &waitingSession{holding: s.holding}, nil); err != nil {
 			return err

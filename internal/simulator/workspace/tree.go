@@ -33,7 +33,7 @@ type entry struct {
 	path   string // absolute, and with no symbolic link before its last element
 	kind   fs.FileMode
 	parent *entry
-	form   form
+	form   form // what a workspace has in its place, such as a copy or a placeholder
 
 	children []*entry    // of a folder that has been opened
 	target   string      // of a link that has been followed
@@ -41,7 +41,7 @@ type entry struct {
 	info     fs.FileInfo // of a file that has some interest, or that an overlay covers
 
 	interest    interest
-	isWithheld  bool   // it is not really there
+	isWithheld  bool   // the submitter has it but did not send it, and any use of it is reported as such
 	isStudyFile bool   // it is one of the request's files
 	seenAs      string // the path by which the simulator would come to it, which may lead through links
 	isEdited    bool   // it is not the version that earlier workspaces had

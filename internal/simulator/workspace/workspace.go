@@ -40,14 +40,14 @@ type Workspace struct {
 	// Environment has variables, as NAME=VALUE, for every process that runs in it. They override the inherited ones.
 	Environment []string
 
-	maker  *Maker
-	layout *layout
+	maker  *Maker                 // Its maker, which remembers what the simulator has turned out to need.
+	layout *layout                // The plan of which of the user's files are here, and in what form.
 	shared map[*entry]*sharedCopy // The files whose copies it shares with other slots.
 
 	incomplete []copiedFolder // The folders that hold placeholders, so that a listing of one would mislead.
 	overlaid   []*entry       // The files that its overlays show, the most needed first.
 	edited     []*entry       // The files of which it has copied another version than earlier workspaces had.
-	isRemoved  bool
+	isRemoved  bool           // Remove has been called, and a second call does nothing.
 
 	// These fields serve Check, in check.go.
 	dataFiles []*entry  // The study's files other than its source code. The originals must not change.

@@ -113,7 +113,8 @@ func (s *Stream) LastMessage(ctx context.Context, subject string) (*jetstream.Ra
 
 // CreateConsumer makes a consumer of the stream. The caller should delete it.
 func (s *Stream) CreateConsumer(ctx context.Context, config jetstream.ConsumerConfig) (*Consumer, error) {
-	return call(ctx, s.client, "create a consumer of "+config.FilterSubject, func(ctx context.Context) (*Consumer, error) {
+	request := "create a consumer of " + config.FilterSubject
+	return call(ctx, s.client, request, func(ctx context.Context) (*Consumer, error) {
 		consumer, err := s.stream.CreateConsumer(ctx, config)
 		return &Consumer{stream: s, consumer: consumer}, err
 	})
@@ -152,7 +153,9 @@ func (c *Consumer) Fetch(ctx context.Context, most int, wait time.Duration) (mes
 		if len(messages) > 0 { // the transfer is slow, but it has made progress
 			return messages, nil
 		}
-		err = &stall.Error{Service: c.stream.client.service, Request: "fetch messages of " + c.stream.name, Silence: limit}
+		err = &stall.Error{
+			Service: c.stream.client.service, Request: "fetch messages of " + c.stream.name, Silence: limit,
+		}
 	}
 	return messages, err
 }

@@ -27,7 +27,8 @@ const isolatedVariable = "KUBERNETES_TEST_IS_ISOLATED"
 // process, Isolate prepares the namespaces and returns.
 func Isolate() error {
 	if os.Getenv(isolatedVariable) != "" {
-		// With every mount private, none that the tests make can spread to the machine.
+		// The tests mount a file of their own over /etc/hosts, to give Services their names. A new mount namespace may
+		// still pass its mounts on to the machine's, so every mount in it is first made private.
 		return errors.Join(unix.Mount("", "/", "", unix.MS_REC|unix.MS_PRIVATE, ""), setUpLoopback())
 	}
 	self, err := os.Executable()
@@ -39,7 +40,8 @@ func Isolate() error {
 	cmd.Stdout, cmd.Stderr = os.Stdout, os.Stderr
 	cmd.SysProcAttr = &syscall.SysProcAttr{
 		Cloneflags: syscall.CLONE_NEWNET | syscall.CLONE_NEWNS,
-		Pdeathsig:  syscall.SIGKILL,
+		// If this process is killed, as when a test times out, the second one must not go on without it.
+		Pdeathsig: syscall.SIGKILL,
 	}
 	// Any other user may make those namespaces only as the root of a new user namespace.
 	if os.Geteuid() != 0 {

@@ -37,7 +37,7 @@ type Search struct {
 	centre []float64   // in numeric coordinates, which here need not be whole
 	point  []float64   // the legal point nearest to the centre
 	path   [][]float64 // the centres so far, the current one last
-	frame  frame
+	frame  frame       // its axes, each as long as its radius in that direction
 
 	// The round that is being simulated.
 	// If hasCrossTerms is false, the model curves only along the axes and along the recent path.
@@ -47,15 +47,17 @@ type Search struct {
 	previous      []float64   // the point before the last step, if that step is to be checked; otherwise nil
 
 	// What has been learnt.
-	rounds      []round
+	rounds      []round   // the results of earlier batches, to which models are fitted
 	model       *model    // the latest; nil before the first fit
 	multipliers []float64 // the Lagrange multiplier of each limit
 	// conjugate has conjugate directions of the model's merit, in numeric coordinates, each scaled to the curvature 1.
 	// The step and [Search.Slide] measure their moves along them.
 	conjugate [][]float64
-	rotations rotations
+	rotations rotations // the state of the batches that measure how coordinates interact; see hessian.go
 
-	// How the search is going.
+	// How the search is going. A step is rejected only beyond the error that predictionSD gives, and the region does
+	// not grow right after a round that failed. The others are for the phases, which read them through progress.go to
+	// size their rounds and to warn.
 	predictionSD    float64 // of the change in merit that the last step predicted, scaled to one simulation
 	lastRoundFailed bool    // it rejected a step or had outliers
 	slopeIsClear    bool    // the last step was far longer than noise would have made it

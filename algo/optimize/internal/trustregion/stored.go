@@ -2,29 +2,29 @@ package trustregion
 
 import "github.com/simsweep/simsweep/algo/optimize/internal/space"
 
-// Stored is a [Search] as a checkpoint holds it. The functions below show which of its fields each of these is. Stored
-// is a type of its own so that the search's fields can be renamed without changing what is stored.
+// Stored is a [Search] as a checkpoint holds it. A comment gives the search's name for a field where that differs.
+// Stored is a type of its own so that the search's fields can be renamed without changing what is stored.
 //
 // Gob matches fields by name. So these keep their names, and so do the fields of the types that they hold.
 type Stored struct {
 	Centre      []float64
 	Point       []float64
 	Frame       frame
-	Full        bool
+	Full        bool // hasCrossTerms
 	Directions  [][]float64
-	Design      int
-	Back        []float64
+	Design      int       // designSize
+	Back        []float64 // previous
 	Rounds      []round
 	Path        [][]float64
 	Multipliers []float64
 	Model       *model
-	Metric      [][]float64
-	Doubt       float64
-	Resolved    bool
-	Wary        bool
-	Clear       bool
-	Wandered    int
-	Turns       rotations
+	Metric      [][]float64 // conjugate
+	Doubt       float64     // predictionSD
+	Resolved    bool        // hasFoundSignal
+	Wary        bool        // lastRoundFailed
+	Clear       bool        // slopeIsClear
+	Wandered    int         // noisySteps
+	Turns       rotations   // rotations
 	Regret      float64
 }
 

@@ -11,25 +11,25 @@ import (
 
 var statedLine = "simsweep identity " + strings.Repeat("ab", 32) + "\n"
 
-func TestAFileIsKnownByItsChecksumUnlessItStatesAnIdentity(t *testing.T) {
-	identify := func(content string) string { return must(Identify(strings.NewReader(content))) }
+func TestAFileIsKnownByItsChecksumUnlessItStatesAFingerprint(t *testing.T) {
+	fingerprintOf := func(content string) string { return must(Fingerprint(strings.NewReader(content))) }
 	for _, content := range []string{"", source, strings.Repeat(source, 1000), "\n" + statedLine} {
-		if got, want := identify(content), digest([]byte(content)); got != want {
+		if got, want := fingerprintOf(content), digest([]byte(content)); got != want {
 			t.Errorf("%.30q is known as %s, want %s", content, got, want)
 		}
 	}
-	if identify(statedLine+"one pickle") != identify(statedLine+"another") {
-		t.Error("two files that state one identity differ")
+	if fingerprintOf(statedLine+"one pickle") != fingerprintOf(statedLine+"another") {
+		t.Error("two files that state one fingerprint differ")
 	}
-	if identify(statedLine) == identify(strings.Replace(statedLine, "ab", "cd", 1)) {
-		t.Error("two files that state different identities are the same")
+	if fingerprintOf(statedLine) == fingerprintOf(strings.Replace(statedLine, "ab", "cd", 1)) {
+		t.Error("two files that state different fingerprints are the same")
 	}
 }
 
-func TestAStatedIdentityDoesNotVouchForAFilesContent(t *testing.T) {
+func TestAStatedFingerprintDoesNotVouchForAFilesContent(t *testing.T) {
 	content := statedLine + "as it was signed"
-	identity := must(Identify(strings.NewReader(content)))
-	subject := Subject{Name: "study", Document: []byte("{}"), Files: map[string]string{"model.zip": identity}}
+	fingerprint := must(Fingerprint(strings.NewReader(content)))
+	subject := Subject{Name: "study", Document: []byte("{}"), Files: map[string]string{"model.zip": fingerprint}}
 	signer := must(ssh.NewSignerFromKey(testKey))
 	p := must(Pack(subject, filepath.Dir(write(t, "model.zip", []byte(content))), signer))
 	b := must(Trust(write(t, "keys", ssh.MarshalAuthorizedKey(signer.PublicKey()))).Open(p.Signed, subject))
@@ -40,6 +40,6 @@ func TestAStatedIdentityDoesNotVouchForAFilesContent(t *testing.T) {
 	}
 	err := b.Unpack(t.TempDir(), func(string) ([]byte, error) { return []byte(statedLine + "changed"), nil })
 	if !errors.Is(err, ErrRefused) {
-		t.Errorf("a changed file with the same identity gives %v", err)
+		t.Errorf("a changed file with the same fingerprint gives %v", err)
 	}
 }

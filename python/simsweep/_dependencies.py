@@ -3,6 +3,9 @@
 A trial shows what a few simulations use. Others may take another branch, or be of another cell, so
 two more kinds of file count: those that a text of the function names in full or by a pattern, and
 those whose names differ from one that was used only in the value of an argument.
+
+_send.py packs what is found here with the function. None of it has to do with model.needs, which is
+about cores and memory.
 """
 
 from __future__ import annotations
@@ -31,7 +34,10 @@ USERS_FOLDERS = ("/dev/shm/", "/run/media/", "/run/user/")
 PERSONAL_VARIABLES = ("HOME", "USER", "LOGNAME", "PWD", "TMPDIR", "SHELL", "LANG", "TERM")
 # A larger file at a full path is known by its size and time, since it is slow to read.
 LARGEST_DIGESTED = 64 << 20
-MOST_GUARDED = 5000  # entries of one folder
+# Of each folder, at most so many names go with the function, as digests; see `left_behind`. A
+# worker notices when one of those files is missed. The limit keeps a huge folder from swelling the
+# archive.
+MOST_GUARDED = 5000
 
 
 def named_files(reach: Reach) -> set[str]:
@@ -47,25 +53,34 @@ def named_files(reach: Reach) -> set[str]:
     return {os.path.normpath(path) for path in paths if os.path.isfile(path)}
 
 
-class Needs:
+class Dependencies:
     """What a function needs, from the texts that it holds and from what its trial used."""
 
     def __init__(self, reach: Reach, simulations: list[Simulation], parameters: Parameters) -> None:
-        # The reach is all that goes with the function. It has the texts, the names and the patterns
-        # for glob that the code holds.
+        # The parameters tell which arguments differ between cells, and what other texts they take.
         self.parameters = parameters
-        # A path is from the working folder, unless the function gives it in full.
+        # The reach is all that goes with the function. It has the texts, the names and the patterns
+        # for glob that the code holds. These files must be sent. A path is from the working folder,
+        # unless the function gives it in full.
         self.files = named_files(reach)
-        # These are the files of patterns and folders, which may be left out.
+        # These are files that it may read: those that a pattern or a listing finds, and those named
+        # like one that was read. _study.py sends them too, unless they are private or the study's
+        # data.
         matches = (path for pattern in reach.patterns for path in glob.glob(pattern))
-        self.swept = {os.path.normpath(path) for path in matches if os.path.isfile(path)}
+        self.optional_files = {os.path.normpath(path) for path in matches if os.path.isfile(path)}
+        # The loader makes these folders on a worker, since the function may expect them even if
+        # empty.
         self.folders = set(reach.folders)
         self.outputs: set[str] = set()  # files that the function writes before it reads them
-        # Other cells may read other files, and a named study must be able to gain such cells.
+        # These are what the first simulation to read any files has read. Only their names go into
+        # the fingerprint. Other cells may read other files, and a named study must be able to gain
+        # such cells.
         self.first_files: set[str] = set()
-        # In code that reads the environment, any text may be the name of a variable.
+        # The values of these variables of the environment go into the fingerprint. In code that
+        # reads the environment, any text may be the name of one.
         self.variables = set(reach.texts) if reach.names & {"environ", "getenv"} else set()
-        self.own_variables: set[str] = set()  # that the user's code is seen to read
+        # The user's own code is seen to read these, so a worker must have them set.
+        self.own_variables: set[str] = set()
 
         inputs: set[str] = set()
         for simulation in simulations:
@@ -87,9 +102,13 @@ class Needs:
                 written.add(path)
             elif use == _watch.READ and path not in written:
                 read.add(path)
+            # A look at a full path does not count. Resolving a path or searching for a program
+            # makes many such looks, and each file that counted would enter the fingerprint.
             elif use in paths and not (use == _watch.LOOK and os.path.isabs(path)):
                 paths[use].append(path)
         self.outputs |= written - read
+        # A file that the function only asks about must be there on a worker too, to get the same
+        # answer.
         read.update(set(paths[_watch.LOOK]) - written)
 
         # The function may choose any file of a listing. But a pattern lists more than it wants,
@@ -99,11 +118,11 @@ class Needs:
             patterns = [os.path.join(glob.escape(folder), "*") for folder in paths[_watch.LIST]]
         for pattern in patterns:
             for own in (pattern, *self.with_other_texts(pattern, simulation)):
-                self.swept.update(filter(os.path.isfile, glob.glob(own, recursive=True)))
+                self.optional_files.update(filter(os.path.isfile, glob.glob(own, recursive=True)))
         for path in read:
             others = self.with_other_numbers(path, simulation)
             others += self.with_other_texts(path, simulation)
-            self.swept.update(filter(os.path.isfile, others))
+            self.optional_files.update(filter(os.path.isfile, others))
 
         for path in [*read, *paths[_watch.LIST], *parents_of(read | written)]:
             if os.path.isdir(path) and not os.path.isabs(path):
@@ -150,14 +169,18 @@ class Needs:
         return sorted(Path(path).as_posix() for path in paths if not os.path.isabs(path))
 
     def required_variables(self) -> list[str]:
-        """The environment variables without which a worker would quietly compute another thing."""
+        """The environment variables without which a worker would quietly compute another thing.
+
+        The loader refuses to run without them. Names with the withheld prefixes, such as AWS_, are
+        left out: the command never passes those to a simulator, so no worker could comply.
+        """
         return sorted(
             name for name in self.own_variables & os.environ.keys()
             if name not in PERSONAL_VARIABLES and not name.startswith(WITHHELD_PREFIXES)
         )
 
-    def identity(self) -> list[object]:
-        """What the results depend on, and the study's own files do not show.
+    def fingerprint_parts(self) -> list[object]:
+        """For the function's fingerprint: what the results depend on, and its files do not show.
 
         That is the versions of files at full paths, the names of the files that the trial first
         read, and the values of environment variables.
@@ -165,7 +188,7 @@ class Needs:
         folders = [*SYSTEM_FOLDERS, os.path.join(sys.prefix, "lib", "")]
         system = tuple(os.path.expanduser(folder) for folder in folders)
         at_full_paths = [
-            path for path in sorted(self.files | self.swept - self.outputs)
+            path for path in sorted(self.files | self.optional_files - self.outputs)
             if os.path.isabs(path)
             and (path.startswith(USERS_FOLDERS) or not path.startswith(system))
             and not _modules.is_installed(path) and not is_credentials_file(Path(path))

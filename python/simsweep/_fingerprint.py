@@ -4,7 +4,7 @@ It takes objects apart as pickle does, but leaves out what differs by chance: wh
 one object, the order of a set, the lines on which code stands, and the caches of pandas. Other
 objects are numbered as they are met, so it does tell which of them are shared.
 
-This digest is a function's identity. It is why the same call in a new session finds its study
+This digest is a function's fingerprint. It is why the same call in a new session finds its study
 again, and why an edit of the function starts a new one. _reach.py extends the walk that is here.
 """
 
@@ -36,11 +36,16 @@ class Walk:
     """Visits all that some values lead to, nearest first, and digests it."""
 
     def __init__(self, pickler: Pickler) -> None:
+        # The pickler says how each object would be taken apart. The hash is the digest so far.
         self.pickler = pickler
         self.hash = hashlib.sha256()
-        self.numbers: dict[int, tuple[int, Any]] = {}  # by id; the object keeps its id taken
+        # By its id, this has each object's number and the object itself, which keeps that id from
+        # being reused. The number stands for the object in the digest.
+        self.numbers: dict[int, tuple[int, Any]] = {}
+        # These objects have a number, and have yet to be taken apart.
         self.waiting: collections.deque[tuple[Any, Trail]] = collections.deque()
-        self.sketches: dict[tuple[int, int], tuple[str, Any]] = {}  # by id and depth
+        # This keeps the results of `sketch`, by id and depth, each with its object as above.
+        self.sketches: dict[tuple[int, int], tuple[str, Any]] = {}
 
     def meet(self, value: Any, trail: Trail) -> None:
         """For a subclass: take note of an object. A list or a dict comes as tuples of its parts."""
@@ -123,6 +128,7 @@ class Walk:
             if isinstance(module, str) and self.pickler.goes_by_value(module):
                 raise TypeError("it can only be found by its name")
             return [f"{module}:{reduction}".encode()]
+        # A reduction may leave out its last parts, which are then None.
         make, arguments, state, items, pairs, *_ = (*reduction, None, None, None)
         if type(state) is dict and kind.__module__.startswith("pandas"):
             state = {name: own for name, own in state.items() if name != "_cache"}
@@ -173,6 +179,7 @@ def parts_of_array(value: Any) -> list[Any] | None:
     numpy = sys.modules.get("numpy")
     if numpy is None or type(value) is not numpy.ndarray and not isinstance(value, numpy.generic):
         return None
+    # Objects must be visited one by one, and texts may name files. Numbers need only a checksum.
     if value.dtype.hasobject or value.dtype.kind == "U":
         return [str(value.dtype), value.shape, value.ravel().tolist()]
     return [str(value.dtype), value.shape, hashlib.sha256(value.tobytes()).digest()]
