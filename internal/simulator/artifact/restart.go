@@ -49,6 +49,8 @@ type Saver struct {
 	Dir, Spare string
 	// Tell gives the operator a notice.
 	Tell func(string)
+	// HoldStill calls a function while the program is kept from running. It is nil if that cannot be done.
+	HoldStill func(func())
 
 	generations []int // those that are in the store, in order
 	latest      int   // the highest that has ever been seen there
@@ -187,7 +189,7 @@ func (s *Saver) End(ctx context.Context, stop *Stop) error {
 // areWholeAfter reports whether a program that was asked to stop has left whole files. A program that has no handler
 // for the signal dies wherever it is, and the system then closes any file that it had half written.
 func (s *Saver) areWholeAfter(stop Stop, files Files) bool {
-	if files.openForWriting(s.Dir) != "" {
+	if files.use(s.Dir) != closed {
 		return false
 	}
 	if s.wereAtRest(files) { // They were whole while it ran, so it does not matter how it has ended.
@@ -208,7 +210,15 @@ func (s *Saver) areWholeAfter(stop Stop, files Files) bool {
 		// and a shell dies of the signal even though its child handles it.
 		return hasWrittenSince && !seen.wasOpen
 	}
-	return false // A handler that fails, as on a full disk, has probably not finished writing.
+	// Many a handler exits with 1 when it has saved, to say that there is no result. But so does one that has failed, as
+	// on a full disk. That one leaves a file out, or cuts one off.
+	written := files.Since(seen.files)
+	for _, entry := range s.Files {
+		if !written.HasMatch(entry) {
+			return false
+		}
+	}
+	return !seen.wasOpen && written.Bytes() > 0 && !files.isShorterThan(seen.files)
 }
 
 // IsSuspect reports whether the attempt began from the latest generation, and got no further. If it has failed, the

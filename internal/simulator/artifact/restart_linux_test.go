@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/simsweep/simsweep/internal/part"
@@ -129,6 +130,84 @@ func TestAFileThatIsBeingWrittenIsNotStoredHoweverStillItIs(t *testing.T) {
 	r.want(false, "half and half")
 }
 
+func TestAFileThatIsKeptOpenIsStoredOnceItHasBeenWrittenAnewToItsEnd(t *testing.T) {
+	r := newRig(t)
+	s := r.attempt(false)
+	r.save(s, "good one")
+	file := r.beginWriting(s)
+	defer func() { must(t, file.Close()) }()
+	writeFrom := func(position int64, content string) {
+		_, err := file.Seek(position, io.SeekStart)
+		must(t, err)
+		_, err = io.WriteString(file, content)
+		must(t, err)
+		s.look(t.Context(), shortestQuiet)
+	}
+	writeFrom(4, " and")
+	writeFrom(8, " more") // So far this may be one slow write.
+	r.looksInVain(s)
+	writeFrom(0, "HALF")
+	r.looksInVain(s)
+	writeFrom(4, " AND MORE")
+	must(t, s.storeWhenWhole(t.Context(), t.Context(), new(time.Time)))
+	r.want(false, "HALF AND MORE")
+
+	must(t, file.Truncate(0))
+	writeFrom(0, "cut")
+	r.looksInVain(s)
+	r.want(false, "HALF AND MORE")
+}
+
+func TestOnlyTheWholeFileOfAProgramThatNeverRestsIsCopiedWhileItIsHeld(t *testing.T) {
+	r := newRig(t)
+	s := r.attempt(false)
+	s.HoldStill = func(meanwhile func()) { meanwhile() }
+	writeState := func(content string) {
+		write(t, s.Dir, "state", content)
+		s.habits.noteLook(Find(s.Dir, s.Files), false)
+	}
+	wantCopy := func(what string, want bool) {
+		t.Helper()
+		if got := s.copyWhileHeld(t.Context(), filepath.Join(s.Spare, "copy")) != nil; got != want {
+			t.Errorf("%s is copied: %t", what, got)
+		}
+	}
+	for length := range 2 * keptLengths {
+		writeState(strings.Repeat("x", length))
+	}
+	wantCopy("a file that only grows", false)
+	for range keptLengths {
+		writeState("whole")
+		writeState("who")
+	}
+	wantCopy("a file between two goes", false)
+	file := r.beginWriting(s)
+	_, err := io.WriteString(file, "!")
+	must(t, err)
+	wantCopy("an open file", false)
+	must(t, file.Close())
+	wantCopy("a whole file", true)
+	write(t, s.Dir, "mesh", "mesh")
+	wantCopy("one of two files", false)
+}
+
+func TestRestartFilesThatAreNeverWrittenAreWarnedOf(t *testing.T) {
+	dir := t.TempDir()
+	synctest.Test(t, func(t *testing.T) {
+		var told []string
+		s := &Saver{
+			Restart: Restart{Files: []string{"state"}, Every: 10 * time.Minute},
+			Dir:     dir, Spare: dir, Tell: func(notice string) { told = append(told, notice) },
+		}
+		s.Watch(t.Context())
+		time.Sleep(time.Hour) // The clock is the test's own.
+		must(t, s.End(t.Context(), &Stop{InTime: true, Succeeded: true}))
+		if len(told) == 0 || !strings.Contains(told[0], `none of the restart files ["state"]`) || s.hasStored {
+			t.Errorf("it has told %q", told)
+		}
+	})
+}
+
 func TestASetThatHasLostAFileIsNotStored(t *testing.T) {
 	r := newRig(t)
 	s := r.attempt(false)
@@ -150,6 +229,14 @@ func TestTheFilesOfAStoppedProgramAreStoredOnlyIfTheyAreSurelyWhole(t *testing.T
 	handles := func(r *rig, s *Saver) {
 		s.BeforeSignal()
 		write(r.t, s.Dir, "state", last)
+	}
+	writesOnSignal := func(contents ...string) func(*rig, *Saver) {
+		return func(r *rig, s *Saver) {
+			s.BeforeSignal()
+			for i, content := range contents {
+				write(r.t, s.Dir, s.Files[i], content)
+			}
+		}
 	}
 	diesBetweenWrites := func(r *rig, s *Saver) {
 		write(r.t, s.Dir, "state", last)
@@ -189,6 +276,9 @@ func TestTheFilesOfAStoppedProgramAreStoredOnlyIfTheyAreSurelyWhole(t *testing.T
 		"ignores it at rest, and is killed": {diesAtRest, Stop{}, last},
 		"handles it, and raises it again":   {handles, ofSignal, last},
 		"fails as it handles it":            {handles, Stop{InTime: true}, good},
+		"saves, and exits with 1":           {writesOnSignal("whole again", "mesh"), Stop{InTime: true}, "whole again"},
+		"fails before its second file":      {writesOnSignal("whole again"), Stop{InTime: true}, good},
+		"fails within a file":               {writesOnSignal("cut", "mesh"), Stop{InTime: true}, good},
 		"outlasts its grace":                {handles, Stop{}, good},
 		"dies of another's signal":          {unsignalled, ofSignal, good},
 		"dies of it just before ours":       {diesFirst, ofSignal, good},

@@ -21,11 +21,14 @@ import (
 //   - none has changed during a quiet time before they are copied (pace.go), and
 //   - none has changed while they were copied.
 //
+// habits.go has the exceptions, for programs whose files are never so.
+//
 // The copy is made on this machine, which is quick. It can then go to the store however often the program writes.
 
 // A watch is the part of a [Saver] that runs beside the program.
 type watch struct {
-	pace pace
+	pace   pace
+	habits habits
 	// atRest has the files as they were when they were last found closed and still. It is nil before that.
 	atRest atomic.Pointer[Files]
 	// atSignal is nil until the program has been sent the signal to stop.
@@ -71,19 +74,40 @@ func (s *Saver) Watch(ctx context.Context) {
 	})
 }
 
-// look watches the files for some time. It returns them, and whether they were closed and still for all of that time.
+// look watches the files for some time. It returns them, and whether they were at rest for all of that time: still, and
+// either closed or kept open by habit.
 func (s *Saver) look(ctx context.Context, length time.Duration) (files Files, areAtRest bool) {
 	files = Find(s.Dir, s.Files)
+	end := time.Now().Add(length)
 	// Searching for writers takes a while, so it is done only for files that may be stored and are not yet known.
-	areOpen := s.isNewAndComplete(files) && !s.wereAtRest(files) && files.openForWriting(s.Dir) != ""
-	if !sleep(ctx, length) || areOpen {
+	// It is part of the look, or a busy machine would ask the program for a longer rest.
+	use := closed
+	if s.isNewAndComplete(files) && !s.wereAtRest(files) {
+		use = files.use(s.Dir)
+		if use == closed {
+			s.habits.openRest = nil
+		}
+	}
+	if !sleep(ctx, time.Until(end)) {
 		return files, false
 	}
-	if !Find(s.Dir, s.Files).equal(files) {
-		s.pace.noteChange(length)
+	after := Find(s.Dir, s.Files)
+	areStill := after.equal(files)
+	s.habits.noteLook(after, areStill)
+	if !areStill {
+		// One long write to an open file is no sign of a program that never rests.
+		if use == closed || use == openAtEnd && after.Bytes() <= files.Bytes() {
+			s.pace.noteChange(length)
+		}
+		return files, false
+	}
+	if use == openWithin {
 		return files, false
 	}
 	s.pace.noteStill(length)
+	if use == openAtEnd && !s.habits.noteOpenRest(files) {
+		return files, false
+	}
 	s.atRest.Store(&files)
 	return files, true
 }
@@ -117,7 +141,8 @@ func (w *watch) endWatch(finishStoring bool) {
 func (s *Saver) BeforeSignal() {
 	s.StopLooking()
 	files := Find(s.Dir, s.Files)
-	s.atSignal.Store(&glimpse{files: files, wasOpen: files.openForWriting(s.Dir) != ""})
+	// A file that is kept open by habit, and is at rest, is not being written.
+	s.atSignal.Store(&glimpse{files: files, wasOpen: !s.wereAtRest(files) && files.use(s.Dir) != closed})
 }
 
 // storeWhenWhole waits until the program has written new files and they are whole, and stores them.
@@ -151,10 +176,13 @@ func (s *Saver) copyWhenWhole(ctx context.Context, copyPath string) (Files, erro
 		if isNew && areAtRest {
 			err := files.packInto(s.Dir, copyPath)
 			// If ctx has ended, the program may have been killed while it wrote, which also leaves its files still.
-			if files.openForWriting(s.Dir) == "" && Find(s.Dir, s.Files).equal(files) {
+			if Find(s.Dir, s.Files).equal(files) {
 				return files, cmp.Or(ctx.Err(), err)
 			}
 			s.atRest.Store(nil)
+		}
+		if copied := s.copyWhileHeld(ctx, copyPath); copied != nil {
+			return copied, ctx.Err()
 		}
 		if isNew || len(files) == 0 {
 			inVain += length

@@ -59,14 +59,33 @@ func (g group) hasMembers() bool {
 	})
 }
 
-// terminate sends SIGTERM to the process's group, which a negative id names. Errors mean that the group has gone.
+// halt keeps the process's group from running until it gets SIGCONT. A negative id names a group, and an error means
+// that the group has gone.
+func (p *Process) halt() {
+	const timeToHalt = 10 * time.Millisecond // A process on another core halts a moment after the call returns.
+	_ = syscall.Kill(-p.cmd.Process.Pid, syscall.SIGSTOP)
+	time.Sleep(timeToHalt)
+}
+
+// HoldStill calls a function while the process and all that it has started are kept from running. It does nothing if
+// the process has ended or been asked to. It may be called from any goroutine.
+func (p *Process) HoldStill(meanwhile func()) {
+	p.stopMu.Lock()
+	defer p.stopMu.Unlock()
+	if !p.IsAlive() {
+		return
+	}
+	p.halt()
+	meanwhile()
+	_ = syscall.Kill(-p.cmd.Process.Pid, syscall.SIGCONT)
+}
+
+// terminate sends SIGTERM to the process's group.
 func (p *Process) terminate() {
 	whole := -p.cmd.Process.Pid
 	// The group is held still, so that the caller sees its restart files as they were when the signal came.
 	if p.beforeSignal != nil {
-		const timeToHalt = 10 * time.Millisecond // A process on another core halts a moment after the call returns.
-		_ = syscall.Kill(whole, syscall.SIGSTOP)
-		time.Sleep(timeToHalt)
+		p.halt()
 		p.beforeSignal()
 	}
 	_, _ = syscall.Kill(whole, syscall.SIGTERM), syscall.Kill(whole, syscall.SIGCONT)

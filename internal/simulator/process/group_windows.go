@@ -41,5 +41,8 @@ func (g group) end() {
 // On Unix, a stop waits on this for a simulator's children to end.
 func (group) hasMembers() bool { return false }
 
+// HoldStill does nothing, since Windows has no signal that keeps a process from running.
+func (*Process) HoldStill(func()) {}
+
 // terminate kills the process, since Windows has no signal that asks a process to end.
 func (p *Process) terminate() { p.kill() }

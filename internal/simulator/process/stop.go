@@ -75,10 +75,20 @@ func (p *Process) awaitChildren(g group) {
 	}
 }
 
+// A shell whose child dies of a signal exits with this number plus the signal's.
+const shellsOffset = 128
+
+// hasCrashed reports whether the process has died of a signal that is no request to stop, or is a shell that says so of
+// its child.
+func (p *Process) hasCrashed() bool {
+	const lastSignal = 31
+	signal := p.cmd.ProcessState.ExitCode() - shellsOffset
+	tellsOfSignal := signal > int(syscall.SIGINT) && signal <= lastSignal
+	return (!p.cmd.ProcessState.Exited() || tellsOfSignal) && !p.endedByTerm()
+}
+
 // endedByTerm reports whether the process has died of SIGTERM, or is a shell that says so of its child.
 func (p *Process) endedByTerm() bool {
-	// A shell whose child dies of a signal exits with this number plus the signal's.
-	const shellsOffset = 128
 	status, _ := p.cmd.ProcessState.Sys().(syscall.WaitStatus)
 	return status.Signaled() && status.Signal() == syscall.SIGTERM ||
 		status.ExitStatus() == shellsOffset+int(syscall.SIGTERM)
@@ -86,7 +96,7 @@ func (p *Process) endedByTerm() bool {
 
 // An Ending says how a process came to its end.
 type Ending struct {
-	// InTime tells that neither we nor any signal but SIGTERM killed it.
+	// InTime tells that we did not have to kill it, and that it did not crash.
 	InTime bool
 	// Succeeded tells that its exit status was 0.
 	Succeeded bool
@@ -96,10 +106,9 @@ type Ending struct {
 
 // Ending returns that of a process that has been closed.
 func (p *Process) Ending() Ending {
-	state := p.cmd.ProcessState
 	return Ending{
-		InTime:    !p.killed.Load() && (state.Exited() || p.endedByTerm()),
-		Succeeded: state.Success(),
+		InTime:    !p.killed.Load() && !p.hasCrashed(),
+		Succeeded: p.cmd.ProcessState.Success(),
 		OfSignal:  p.endedByTerm(),
 	}
 }

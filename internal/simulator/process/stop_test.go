@@ -42,6 +42,15 @@ func TestAProcessThatIgnoresTheSignalIsKilledAfterItsGrace(t *testing.T) {
 	}
 }
 
+func TestAShellsWordOfACrashIsNoOrderlyEnd(t *testing.T) {
+	for status, want := range map[string]bool{"1": true, "130": true, "139": false, "143": true, "255": true} {
+		p := stopWhenReady(t, `trap "exit `+status+`" TERM; echo ready; while :; do sleep 0.01; done`, time.Hour)
+		if p.Ending().InTime != want {
+			t.Errorf("with the status %s it ended as %+v", status, p.Ending())
+		}
+	}
+}
+
 func TestAnAnswerToTheSignalIsNoAnswer(t *testing.T) {
 	p := stopWhenReady(t, `trap "echo 3; exit 0" TERM; echo ready; while :; do sleep 0.01; done`, time.Hour)
 	if p.Ending() != (Ending{InTime: true, Succeeded: true}) {

@@ -106,18 +106,20 @@ func (a *attendant) starter(ctx context.Context) process.Starter {
 // watch begins to store restart files in the background, if the study has any.
 func (a *attendant) watch(ctx context.Context) {
 	if a.saver != nil {
+		a.saver.HoldStill = a.process.HoldStill
 		a.saver.Watch(ctx)
 	}
 }
 
-// beforeSignal has the saver look at the files of a program that is about to be stopped, and tells the operator why the
-// stop may take a while.
+// stopLooking makes the saver take no further files while the program runs. It is called once the program has answered.
 func (a *attendant) stopLooking() {
 	if a.saver != nil {
 		a.saver.StopLooking()
 	}
 }
 
+// beforeSignal has the saver look at the files of a program that is about to be stopped, and tells the operator why the
+// stop may take a while.
 func (a *attendant) beforeSignal(ctx context.Context) {
 	a.saver.BeforeSignal()
 	if errors.Is(ctx.Err(), context.Canceled) { // One that has run out of time gets no such grace.
@@ -161,7 +163,7 @@ func (a *attendant) end(ctx context.Context, s *session, failure error) error {
 	if a.wasStopped(ctx, failure) {
 		return a.endStopped(ctx)
 	}
-	if err := a.storeKept(ctx, failure); err != nil {
+	if err := a.storeKept(ctx, failure == nil); err != nil {
 		return err
 	}
 	if a.saver == nil {
@@ -221,7 +223,7 @@ const (
 
 // storeKept stores the files of model.keep, and the log of a simulation that has succeeded. Those of one that has
 // failed are kept too, since they may show why.
-func (a *attendant) storeKept(ctx context.Context, failure error) error {
+func (a *attendant) storeKept(ctx context.Context, hasSucceeded bool) error {
 	j, c := a.job, a.job.client
 	if c.Keep == nil {
 		return nil
@@ -232,7 +234,7 @@ func (a *attendant) storeKept(ctx context.Context, failure error) error {
 			text.Count(len(files), "file"), float64(size)/(1<<30), text.Count(mostKeptFiles, "file"), mostKeptBytes>>30)
 	}
 	for _, entry := range c.Keep {
-		if failure == nil && !files.HasMatch(entry) {
+		if hasSucceeded && !files.HasMatch(entry) {
 			j.program.host.Tell(fmt.Sprintf("note: a simulation left no file that matches %s of model.keep", entry))
 		}
 	}
@@ -247,8 +249,8 @@ func (a *attendant) storeKept(ctx context.Context, failure error) error {
 		return fault.OfMachine(fmt.Errorf("a simulation's kept files could not be stored: %w", err))
 	}
 	j.hasKept = true
-	if failure != nil { // Its log is stored only if no retry succeeds.
-		return nil //nolint:nilerr // The files are stored, and the caller has the failure.
+	if !hasSucceeded { // Its log is stored only if no retry succeeds.
+		return nil
 	}
 	return j.storeLog(ctx, a.task, nil)
 }

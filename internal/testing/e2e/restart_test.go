@@ -175,6 +175,9 @@ func TestEachKindOfSimulatorGoesOnAfterCtrlC(t *testing.T) {
 		"Python, whose handler fails": {
 			keys: "python: 'solver:f'", source: strings.Replace(pythonSolver, "sys.exit()", "1 / 0", 1), began: "10",
 		},
+		"Python, which saves and exits with 1": {
+			keys: "python: 'solver:f'", source: strings.Replace(pythonSolver, "exit()", "exit(1)", 1), began: "12",
+		},
 		"R, which has no handler": {keys: "r: 'solver:f'", source: rSolver, began: "10"},
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -109,6 +109,15 @@ def parameters_of(function: Callable[..., Any]) -> list[inspect.Parameter]:
     return list(inspect.signature(function, **options).parameters.values())
 
 
+def exit_status_of(error: BaseException) -> int:
+    """The status with which the runner ends after the function has raised an error."""
+    if not isinstance(error, SystemExit):
+        return 134  # An exception counts as a crash, and this is how a shell tells of an abort.
+    if error.code is None:
+        return 0
+    return error.code if isinstance(error.code, int) else 1
+
+
 class Runner:
     """Answers batches by calling one function."""
 
@@ -166,8 +175,7 @@ class Runner:
                     self.tell_of_state(batch)
                 say(self.answers, "outputs", fields)
         except (Exception, SystemExit) as error:
-            if not isinstance(error, SystemExit) or error.code:
-                self.exit_status = 1
+            self.exit_status = exit_status_of(error)
             self.tell_of_state(batch)
             say(self.answers, "error", [explain(error, self.seeds.folder)])
 
