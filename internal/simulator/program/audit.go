@@ -18,6 +18,8 @@ type audit struct {
 	// checks counts the checks since worst last became runner.Changed, or else all of them.
 	checks  int
 	checked map[arguments]bool
+	// first has the arguments of the session's first simulation, if that has changed anything.
+	first arguments
 
 	simulations            int // the warm ones that isDue has been told of
 	simulationsAtLastCheck int
@@ -43,6 +45,8 @@ const (
 	checkFraction  = 0.1
 	// cheapStart is a cost of a clean start that is not worth any risk.
 	cheapStart = 20 * time.Millisecond
+	// The times of simulations that are quicker than slowEnough are too noisy to be compared.
+	slowEnough = 100 * time.Millisecond
 )
 
 // noteState takes in what a runner has found after a batch. It reports whether that is the session's first change
@@ -115,7 +119,10 @@ func (a *audit) favoursCleanStarts() bool {
 		return a.quickestClean <= cheapStart+2*a.quickestWarm
 	}
 	// The function has only filled a cache. It gets clean starts if they cost no more than checks may.
-	// The times of quick simulations are too noisy to tell that.
-	const slowEnough = 100 * time.Millisecond
+	return a.isCleanAsQuick()
+}
+
+// isCleanAsQuick reports whether a clean start has been seen to take hardly longer than a warm simulation.
+func (a *audit) isCleanAsQuick() bool {
 	return a.quickestWarm >= slowEnough && float64(a.quickestClean) <= (1+checkFraction)*float64(a.quickestWarm)
 }

@@ -65,6 +65,29 @@ func TestWhenCleanStartsAreWorthTheirCost(t *testing.T) {
 	}
 }
 
+func TestOneCheckTellsScratchFilesFromACacheIfItsArgumentsAreTheFirstOnes(t *testing.T) {
+	first, other := arguments{varying: "first"}, arguments{varying: "other"}
+	for name, c := range map[string]struct {
+		checked arguments
+		warm    time.Duration
+		want    []bool
+	}{
+		"scratch files":                  {first, time.Hour, []bool{true}},
+		"scratch files, in another cell": {other, time.Hour, []bool{false, true}},
+		"a cache":                        {first, time.Minute, []bool{false, false}},
+	} {
+		var q fileQuestion
+		q.isRaised.Store(true)
+		for i, want := range c.want {
+			a := audit{worst: runner.Filled, first: first} // Each check is of another slot's session.
+			a.recordCheck(warmBatch(1, c.warm, runner.Unchanged), c.checked, time.Hour+time.Second)
+			if q.noteCheck(&a, c.checked) != want || q.isDropped.Load() != (name == "a cache") {
+				t.Errorf("with %s, check %d is judged wrongly", name, i+1)
+			}
+		}
+	}
+}
+
 func TestABatchGrowsCautiouslyAndShrinksAtOnce(t *testing.T) {
 	for _, c := range []struct {
 		each time.Duration

@@ -31,6 +31,9 @@ type behaviour struct {
 	// Both of these are false until a fork has been tried, or is known to be impossible.
 	forkWorks, cannotFork atomic.Bool
 
+	// files is whether the files that a slow function leaves are only scratch files; see scratch.go.
+	files fileQuestion
+
 	// lastAudit is that of the last session which made way for its own check, or nil; see holding.go.
 	lastAudit atomic.Pointer[audit]
 

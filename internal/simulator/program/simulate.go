@@ -169,7 +169,7 @@ func (j *job) attempt(ctx context.Context, tasks []task.Task, inNewSession bool)
 	case j.program.StartsClean(j.client):
 		result = j.simulateClean(ctx, tasks[0], manner{inNewSession: inNewSession})
 	default:
-		result = j.simulateWarm(ctx, tasks, inNewSession)
+		result = j.simulateWarmOrClean(ctx, tasks, inNewSession)
 	}
 	// The marks of the generators go to the watch for a frozen seed.
 	if err := j.client.Seeds.Add(result.Marks); err != nil {

@@ -55,6 +55,9 @@ func (j *job) isSound(ctx context.Context, s *session, tasks []task.Task, warm o
 	j.takeOverAudit(s)
 	a := &s.audit
 	if a.worst == runner.Unchanged && s.hasWritten(j.client) {
+		if warm.State == runner.Unchanged && warm.took >= slowEnough && wasUnused && j.makesAllChecks() {
+			j.behaviour.files.isRaised.Store(true)
+		}
 		// A file that a simulation leaves behind is state too. A scratch file does no more harm than a cache does.
 		warm.State = max(warm.State, runner.Filled)
 	}
@@ -73,6 +76,7 @@ func (j *job) isSound(ctx context.Context, s *session, tasks []task.Task, warm o
 
 	switch {
 	case wasUnused: // A first batch has only one simulation, which had a clean start.
+		a.first = j.argumentsOf(last)
 		return true
 	case isFirstChange && begun > 1:
 		// Any of them may have been affected. They are done again, and checked one by one.
@@ -94,6 +98,11 @@ func (j *job) isSound(ctx context.Context, s *session, tasks []task.Task, warm o
 	}
 	// Another slot may have found out meanwhile that the function keeps state.
 	return !j.behaviour.needsCleanStarts.Load()
+}
+
+// makesAllChecks reports whether the job checks each warm simulation that the audit asks for.
+func (j *job) makesAllChecks() bool {
+	return !j.isTrial() && !j.client.trial.NeverRepeats && !j.behaviour.neverRepeats.Load()
 }
 
 // hasWritten reports whether simulations have changed the session's files. A look at those takes longer than a quick
@@ -124,7 +133,7 @@ func (j *job) agreesWithCleanStart(ctx context.Context, a *audit, last task.Task
 		return false
 	}
 	if slices.Equal(clean, warm.LastAnswer) {
-		if a.favoursCleanStarts() {
+		if a.favoursCleanStarts() || j.behaviour.files.noteCheck(a, j.argumentsOf(last)) {
 			j.behaviour.needsCleanStarts.Store(true)
 		}
 		return true
