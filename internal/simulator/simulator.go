@@ -58,6 +58,9 @@ func (m *Simulator) Bind(variables region.Variables, outputs []string) {
 	d := &m.description
 	// If neither a trial nor the study has listed the outputs, any name in a formula may be one.
 	d.OpenOutputs = outputs == nil && m.stated.Names == nil
+	if d.OpenOutputs { // This outlasts a second binding, to the names that the formulas have used.
+		m.client.Outputs.IsUnlisted = true
+	}
 	columns, series := m.stated.Resolve(outputs)
 	d.Series = series
 	// A simulation's own value has its place in a call apart from the other outputs.

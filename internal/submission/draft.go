@@ -48,6 +48,8 @@ type reading struct {
 	unsent    []string          // unsent are files that the simulator has read, but that workers will not get.
 	names     trial.Names       // names are those that the study gives to the simulator, which must all be used.
 
+	unmetNeeds error // unmetNeeds refuses a stored local study that does not fit this machine, if it has work left.
+
 	placeholders simulator.Placeholders // placeholders checks that each cell's values fit a plain program.
 
 	launches []string                  // launches has the ID of each launch, in the order of the cells.
@@ -185,7 +187,13 @@ func (r *reading) recheck(ctx context.Context, d *plan.Draft) (newCells []int, _
 		skipsSimulations: r.found.Skipped,
 		grows:            grows && next.Runs() > base.Runs(), isRaised: len(plan.RaisedCells(base, next)) > 0,
 	}
-	return newCells, check.run(ctx)
+	if err := check.run(ctx); err != nil {
+		return nil, err
+	}
+	if check.addsRuns() {
+		return newCells, r.unmetNeeds
+	}
+	return newCells, nil
 }
 
 // stopObserving ends the observation of the simulator. A process that has been observed stays a little slower for the

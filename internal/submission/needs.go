@@ -1,6 +1,8 @@
 package submission
 
 import (
+	"cmp"
+
 	"github.com/simsweep/simsweep/internal/capacity"
 	"github.com/simsweep/simsweep/internal/study"
 )
@@ -21,25 +23,31 @@ func (r *reading) addNeeds(c *study.Cell) error {
 	if r.submitter.Settings.Clustered() || r.Thorough {
 		return nil
 	}
-	if err := r.submitter.Settings.Machine.Check(needs); err != nil {
-		return c.Errorf("model.needs", "cannot be met here: %v", err)
+	lack := r.submitter.Settings.Machine.Check(needs)
+	if lack == nil {
+		return nil
 	}
+	refusal := c.Errorf("model.needs", "cannot be met here: %v", lack)
+	if r.stored == nil {
+		return refusal
+	}
+	// A stored study may have nothing left to compute, and then needs nothing. [reading.recheck] finds that out.
+	r.unmetNeeds = cmp.Or(r.unmetNeeds, refusal)
 	return nil
 }
 
 // skipForLackOfRoom leaves out the trial of a cell's simulator, for which this machine lacks something.
-// If the trial was to find the outputs, a new study must state them, since a wrong guess would fail all its runs.
 func (r *reading) skipForLackOfRoom(c *study.Cell, lack error, findsOutputs bool) error {
-	switch {
-	case r.stored != nil: // Its outputs are known, and whoever computes its runs reports what is lacking.
+	if r.stored != nil { // Its outputs are known, and whoever computes its runs reports what is lacking.
 		return nil
-	case r.Thorough: // Validation does not know where the study will be submitted.
-	case !r.submitter.Settings.Clustered(): // The machine has enough, but another process has its GPUs.
+	}
+	if !r.submitter.Settings.Clustered() && !r.Thorough { // The machine has enough, but another process has its GPUs.
 		return c.Errorf("model.needs", "cannot be met here: %v", lack)
-	case findsOutputs && !simulatorOf(c).StatesOutputs():
-		return c.Errorf("model.needs", "keeps the simulator from being tried here (%v), so nothing shows its outputs; "+
-			"list their names in model.outputs, or write outputs: [value] if it gives one number", lack)
 	}
 	r.skip(lack)
+	if findsOutputs && !simulatorOf(c).StatesOutputs() && len(c.InFormulas) == 0 && !r.Quiet {
+		r.submitter.Say("note: the study names no output, so the simulator must give one number; " +
+			"if it gives several, list their names in model.outputs")
+	}
 	return nil
 }

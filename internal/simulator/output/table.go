@@ -18,6 +18,9 @@ import (
 // A Table knows where each output of one cell's simulator belongs. It learns the outputs' paths as they are first
 // given. Several goroutines may use it at once.
 type Table struct {
+	// IsUnlisted tells that neither a trial nor the study has listed the outputs. It is set before any is stored.
+	IsUnlisted bool
+
 	model *part.Description
 	tell  func(notice string)
 

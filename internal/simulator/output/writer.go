@@ -62,7 +62,24 @@ func (w Writer) StoreFields(t task.Task, fields []string) error {
 			w.Tell(fmt.Sprintf("note: the simulator's output %s is not a number, and is left out", showPath(path)))
 		}
 	}
-	return nil
+	return w.checkGivesValue(fields)
+}
+
+// checkGivesValue refuses named outputs from a simulator that could not be tried, and was taken to give one number.
+func (w Writer) checkGivesValue(fields []string) error {
+	model := w.Table.model
+	if !w.Table.IsUnlisted || w.Watch != nil || len(model.Outputs)+len(model.Series) > 0 {
+		return nil
+	}
+	var names []string
+	for i := 0; i+1 < len(fields); i += 2 {
+		names = append(names, columnOf(fields[i]))
+	}
+	if names == nil || slices.Contains(names, Value) {
+		return nil
+	}
+	return fault.Mistakef("the simulator could not be tried when the study was submitted, and so was taken to give "+
+		"one number; write model.outputs: [%s], and run it with --fresh", text.Clip(strings.Join(names, ", "), 200))
 }
 
 // Tell gives the operator a notice about the simulator's outputs.

@@ -59,8 +59,7 @@ func TestOnlyTheWorkerWithGPUsGetsTheirWork(t *testing.T) {
 	u, public := u.on(commonCluster(t)).withKey()
 	u.write("quick.yaml", quickStudy)
 	plain := u.remoteWorker("--slots=2", "--trust", public)
-	u.fail(2, "run", "study.yaml").says(t, "study.yaml:1", "--has gpu=1", "list their names in model.outputs")
-	u.submit("run", "study.yaml", "--detach", "--set=model.outputs=[value]").says(t, "not tried here", "--has gpu=1")
+	u.submit("run", "study.yaml", "--detach").says(t, "not tried here", "--has gpu=1")
 	studytest.Await(t, "status to say what is lacking", func() bool {
 		s := u.status()
 		return s.State == "waiting" && strings.Contains(s.Message, "no worker could ever fit one simulation") &&
@@ -82,10 +81,15 @@ func TestOnlyTheWorkerWithGPUsGetsTheirWork(t *testing.T) {
 
 	// Another simulator must end the first one's idle processes. Its one request has rows for every idle slot.
 	u.write("other.py", u.read("model.py"))
-	u.write("other.yaml", `{model: {python: other.py:f, parameters: {k: 1}, needs: {gpu: 1}, retries: 0,
-outputs: [value]}, method: simulate, replications: 1, post_replications: 200}`)
+	u.write("other.yaml", `{model: {python: other.py:f, parameters: {k: 1}, needs: {gpu: 1}, retries: 0},
+method: simulate, replications: 1, post_replications: 200}`)
 	u.submit("run", "other.yaml")
 	wantLocks(t, locks, "go", "gpu3", "gpu5")
+
+	// Nothing here could show that a function gives several numbers, so its first run says what to write.
+	u.write("pair.py", "def f(rng): return {'loss': rng.random(), 'epochs': 3}")
+	u.write("pair.yaml", "{model: {python: pair.py:f, needs: {gpu: 1}}, method: simulate, replications: 1}")
+	u.fail(1, "run", "pair.yaml").says(t, "write model.outputs: [loss, epochs]")
 	if s := u.status(); s.OK != 12 || s.Failed > 0 {
 		t.Errorf("the study is %+v", s)
 	}
@@ -106,9 +110,14 @@ func TestALocalRunKeepsToItsMachine(t *testing.T) {
 	u.fail(2, "run", "study.yaml").says(t, "study.yaml:1", "model.needs cannot be met here", "--has gpu=1")
 	u.fail(2, "run", "study.yaml", "--set=model.needs.gpu=many").says(t, `model.needs.gpu is "many"`, "whole number")
 	u.fail(2, "run", "study.yaml", "--set=model.needs=3", "--set=model.needs.gpu=1").says(t, "must be a map")
+	lacking := u
 	u = u.with("SIMSWEEP_HAS=gpu=1,memory=4GB", "SIMSWEEP_SLOTS=4")
 	u.submit("run", "study.yaml", "--set=post_replications=100").says(t, "1 at a time with gpu=1 each")
 	wantLocks(t, locks, "gpu3")
+
+	// A study that is done needs nothing, unless it is to grow.
+	lacking.submit("run", "study.yaml", "--set=post_replications=100").says(t, "already done")
+	lacking.fail(2, "run", "study.yaml", "--set=post_replications=100", "--set=replications=9").says(t, "--has gpu=1")
 
 	// Other needs make no other study.
 	more := []string{"run", "study.yaml", "--set=post_replications=100", "--set=model.needs.memory=3GB"}
@@ -116,6 +125,22 @@ func TestALocalRunKeepsToItsMachine(t *testing.T) {
 	u.submit(append(more, "--set=replications=7")...).says(t, "gpu=1,memory=3GB each")
 	if s := u.status(); s.OK != 14 {
 		t.Errorf("the study is %+v", s)
+	}
+}
+
+func TestASubmitterThatOnlyWatchesLeavesItsGPUsToAWorker(t *testing.T) {
+	t.Parallel()
+	locks := t.TempDir()
+	u, public := newPythonUser(t, fmt.Sprintf(gpuModel, locks), gpuStudy).on(commonCluster(t)).withKey()
+	// With no list of GPUs, the processes that share a TMPDIR all want the machine's first ones.
+	u = u.with("TMPDIR=" + t.TempDir())
+	u.env = slices.DeleteFunc(u.env, func(v string) bool { return strings.HasPrefix(v, "CUDA_VISIBLE_DEVICES=") })
+	u.remoteWorker("--trust", public)
+	watching := u.spawn("on the fleet", slices.Concat(u.submits, []string{"run", "study.yaml", "--has=gpu=1"})...)
+	u.remoteWorker("--slots=2", "--has=gpu=2", "--trust", public)
+	<-watching.Exited()
+	if s := u.status(); s.OK != 12 || exists(filepath.Join(locks, "shared")) {
+		t.Errorf("the study is %+v, or a GPU was shared", s)
 	}
 }
 
