@@ -42,6 +42,9 @@ MEMORY := $(shell awk '$$2 == "/dev/shm" && $$4 !~ /noexec/ {print $$2; exit}' /
 ifneq ($(and $(MEMORY),$(shell df -Pm $(MEMORY) | awk 'NR == 2 && $$4 > 4000')),)
 GOTEST := TMPDIR=$(MEMORY) $(GOTEST)
 endif
+# Go would link every test binary anew for each run, which takes longer than most packages' tests. One that is kept in
+# bin/tests is linked again only when its code has changed. Each is named after its folder, so those names must differ.
+GOTEST += -o bin/tests/ -ldflags=-s
 WITH_SERVERS := /(e2e|k8s|storage|workflows)$$
 
 quick: ## the tests that take little time and start no server
