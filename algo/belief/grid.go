@@ -271,12 +271,18 @@ func (b *grid) Score(row, x, dst, scratch []float64) {
 	for i, index := range b.support.Index {
 		input.Point(b.axes, b.logPrior, int(index), theta)
 		logDensity := scorer.Score(row, x, theta, score)
-		if logDensity > top {
+		// The exponentials take most of the time, so none is computed whose value is known.
+		weight := b.support.Weight[i]
+		switch {
+		case i == 0 && logDensity > top: // There is nothing to scale down yet.
+			top = logDensity
+		case logDensity > top:
 			shrink := math.Exp(top - logDensity)
 			total, top = total*shrink, logDensity
 			floats.Scale(shrink, dst)
+		default:
+			weight *= math.Exp(logDensity - top)
 		}
-		weight := b.support.Weight[i] * math.Exp(logDensity-top)
 		total += weight
 		floats.AddScaled(dst, weight, score)
 	}

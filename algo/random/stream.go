@@ -84,8 +84,18 @@ func (s *Stream) Gamma(shape float64) float64 {
 		z := own.Normal()
 		v := 1 + z/math.Sqrt(9*d)
 		v *= v * v
-		// The candidate is d·v. The negative of an exponential draw is the log of a uniform one.
-		rejected := v <= 0 || -own.Exponential() >= z*z/2+d-d*v+d*math.Log(v)
+		if v <= 0 {
+			continue
+		}
+		// The candidate is d·v. The paper's squeeze accepts most candidates without a logarithm. It accepts none that
+		// the full test would reject, and the margin keeps that true in spite of the full test's rounding.
+		const squeeze, margin = 0.0331, 1e-12
+		word := own.Uint64()
+		if toUniform(word) < 1-squeeze*(z*z)*(z*z)-margin*d {
+			return scale * d * v
+		}
+		// The negative of the exponential draw is the log of the same uniform one.
+		rejected := -toExponential(word) >= z*z/2+d-d*v+d*math.Log(v)
 		if !rejected {
 			return scale * d * v
 		}

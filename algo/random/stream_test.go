@@ -92,6 +92,33 @@ func independent(t *testing.T, what string, a, b []float64) {
 	}
 }
 
+// gammaWithoutSqueeze is [Stream.Gamma] for a shape of at least 1, with the full test for every candidate.
+func gammaWithoutSqueeze(s *Stream, shape float64) float64 {
+	var own Stream
+	own.Open(NewKey(s.Uint64()))
+	d := shape - 1.0/3
+	for {
+		z := own.Normal()
+		v := 1 + z/math.Sqrt(9*d)
+		v *= v * v
+		if v > 0 && -own.Exponential() < z*z/2+d-d*v+d*math.Log(v) {
+			return d * v
+		}
+	}
+}
+
+func TestTheSqueezeChangesNoGammaDraw(t *testing.T) {
+	// The squeeze is tightest at a shape of 1, and the full test rounds most at a large shape.
+	for _, shape := range []float64{1, 1.01, 2.5, 100, 1e6, 1e11, 1e15} {
+		squeezed, plain := open(0), open(0)
+		for i := range 200_000 {
+			if got, want := squeezed.Gamma(shape), gammaWithoutSqueeze(plain, shape); got != want {
+				t.Fatalf("draw %d of shape %g is %v, want %v", i, shape, got, want)
+			}
+		}
+	}
+}
+
 func TestLanesAndNeighboursAreIndependent(t *testing.T) {
 	const n = 50_000
 	// Column c holds one draw of each of n streams: the first two rows of
