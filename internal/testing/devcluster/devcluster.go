@@ -83,7 +83,10 @@ func New(bin, dir string, forPerson bool) (*Cluster, error) {
 		c.UIAddress = address(8233)
 		c.Temporal.Args = append(c.Temporal.Args, "--ui-port", Port(c.UIAddress))
 	} else {
-		c.Temporal.Args = append(c.Temporal.Args, "--headless")
+		c.Temporal.Args = append(c.Temporal.Args, "--headless",
+			// No test reads the server's own metrics, and each test's task queues would add to their number.
+			"--dynamic-config-value", "metrics.breakdownByTaskQueue=false",
+			"--dynamic-config-value", "metrics.breakdownByPartition=false")
 	}
 	return c, errors.Join(
 		os.MkdirAll(filepath.Join(dir, "s3", Bucket), 0o777), // To the S3 server, each folder is a bucket.

@@ -58,7 +58,7 @@ func published(t *testing.T) (_ *user, version string) {
 		const remove = `cd "$0" && chmod -R u+w github.com/simsweep/simsweep@"$1"; rm -rf github.com/simsweep/simsweep@"$1" cache/download/github.com/simsweep/simsweep/@v/"$1".*`
 		_ = exec.CommandContext(context.WithoutCancel(t.Context()), "sh", "-c", remove, cache, version).Run()
 	})
-	return u.with("GOPROXY=file://"+cache+"/cache/download", "GOPRIVATE=github.com/simsweep", "GONOSUMDB=*", "GOFLAGS=-mod=mod -trimpath", "GOBIN="+u.dir, "CGO_ENABLED=0",
+	return u.with("GOPROXY=file://"+cache+"/cache/download", "GOPRIVATE=github.com/simsweep", "GONOSUMDB=*", "GOFLAGS=-mod=mod -trimpath -ldflags=-s", "GOBIN="+u.dir, "CGO_ENABLED=0",
 		"GIT_CONFIG_COUNT=2", "GIT_CONFIG_KEY_0=url.file://"+repository+".insteadOf", "GIT_CONFIG_VALUE_0=https://github.com/simsweep/simsweep",
 		"GIT_CONFIG_KEY_1=protocol.https.allow", "GIT_CONFIG_VALUE_1=never"), version
 }

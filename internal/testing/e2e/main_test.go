@@ -39,9 +39,7 @@ func TestMain(m *testing.M) {
 		os.Exit(1)
 	}
 	root = filepath.Dir(bin)
-	if python := studytest.FindPython("os"); python != "" {
-		_ = os.Setenv("PATH", filepath.Dir(python)+":"+os.Getenv("PATH")) // any shim would only be slower
-	}
+	studytest.BypassPythonShim()
 	// Replay leaves its folder in TMPDIR for a day, and a killed command may leave one too.
 	temporary, err := os.MkdirTemp("", "e2e")
 	if err != nil {
@@ -66,6 +64,9 @@ func commonCluster(t testing.TB) *devcluster.Cluster {
 			common.Cluster, common.err = devcluster.New(bin, dir, false)
 		}
 		if common.err == nil {
+			// The S3 server would close its connection after each reply, and a new one costs as much as a request.
+			// The tests that have servers of their own still meet that habit.
+			common.S3.Env = append(common.S3.Env, "VGW_KEEP_ALIVE=true")
 			common.err = common.Start(context.WithoutCancel(t.Context()))
 		}
 	})

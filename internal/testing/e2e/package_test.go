@@ -56,29 +56,37 @@ func oldestAndNewestPython(t *testing.T) (oldest, newest string) {
 	return found[0], found[len(found)-1]
 }
 
-func TestThePythonPackage(t *testing.T) {
-	t.Parallel()
-	oldest, newest := oldestAndNewestPython(t)
-	withPandas := studytest.NeedsPython(t, "pandas")
-	for name, run := range map[string][]string{
-		"oldest": {oldest, "test_send", "test_client", "test_private", "test_trial.Files", "test_wheels", "test_decks"},
-		"newest": {newest, "test_send", "test_private.Secrets", "test_client.Client.test_the_models_error_has_its_traceback"},
-		"pandas": {
-			withPandas, "test_send", "test_values", "test_data", "test_scenarios", "test_trial.Comparison",
-			"test_resources",
-			"test_client.Client.test_a_frame_is_read_as_its_file_is",
-			"test_client.Client.test_a_file_and_a_dict_give_the_same",
-		},
-	} {
-		t.Run(name, func(t *testing.T) {
-			t.Parallel()
-			tests := run[1:]
-			if studytest.Soak() {
-				tests = []string{"test_send", "test_client", "test_private", "test_trial", "test_values", "test_data"}
-			}
-			newUser(t).withPackage().command(0, append([]string{run[0], "-m", "unittest"}, tests...)...)
-		})
+// checkPythonPackage runs some of the package's own tests, or under make soak the main ones, on one interpreter.
+//
+// Its callers take minutes. They are not subtests of one test, because Go starts parallel subtests only after all the
+// tests at the top level. They would then end long after the rest, and leave cores idle.
+func checkPythonPackage(t *testing.T, python string, tests ...string) {
+	if studytest.Soak() {
+		tests = []string{"test_send", "test_client", "test_private", "test_trial", "test_values", "test_data"}
 	}
+	newUser(t).withPackage().command(0, append([]string{python, "-m", "unittest"}, tests...)...)
+}
+
+func TestThePythonPackageOnTheOldestPython(t *testing.T) {
+	t.Parallel()
+	oldest, _ := oldestAndNewestPython(t)
+	checkPythonPackage(t, oldest,
+		"test_send", "test_client", "test_private", "test_trial.Files", "test_wheels", "test_decks")
+}
+
+func TestThePythonPackageOnTheNewestPython(t *testing.T) {
+	t.Parallel()
+	_, newest := oldestAndNewestPython(t)
+	checkPythonPackage(t, newest,
+		"test_send", "test_private.Secrets", "test_client.Client.test_the_models_error_has_its_traceback")
+}
+
+func TestThePythonPackageWithPandas(t *testing.T) {
+	t.Parallel()
+	checkPythonPackage(t, studytest.NeedsPython(t, "pandas"),
+		"test_send", "test_values", "test_data", "test_scenarios", "test_trial.Comparison", "test_resources",
+		"test_client.Client.test_a_frame_is_read_as_its_file_is",
+		"test_client.Client.test_a_file_and_a_dict_give_the_same")
 }
 
 // The package refuses the secrets that the command masks, by rules that are written once in each language.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"strings"
 	"sync"
 	"testing"
@@ -74,4 +75,13 @@ func FindPython(module string) string {
 		}
 	}
 	return ""
+}
+
+// BypassPythonShim puts the real python3 first on this process's path. A version manager's shim takes longer to start
+// than Python itself. It is for the TestMain of a package whose tests start Python many times.
+func BypassPythonShim() {
+	if python := FindPython("os"); python != "" {
+		// Setenv fails only for an invalid name or value.
+		_ = os.Setenv("PATH", filepath.Dir(python)+string(os.PathListSeparator)+os.Getenv("PATH"))
+	}
 }

@@ -1,0 +1,12 @@
+package runner_test
+
+import (
+	"testing"
+
+	"github.com/simsweep/simsweep/internal/testing/studytest"
+)
+
+func TestMain(m *testing.M) {
+	studytest.BypassPythonShim()
+	m.Run()
+}
