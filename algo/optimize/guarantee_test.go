@@ -52,6 +52,7 @@ func TestAStartThatNoSearchCouldFindIsKept(t *testing.T) {
 }
 
 func TestAStartThatKeepsTheLimitsIsNotGivenUpForAPointThatBreaksThem(t *testing.T) {
+	studytest.Slow(t)
 	// One day in 25 is a flood, so most small samples show a low dyke to be enough.
 	mean := func(height float64) float64 { return 0.96*max(2-height, 0) + 0.04*max(10-height, 0) }
 	flood := func(height float64, s stream) float64 { return max(2+8*indicator(s.Uniform() < 0.04)-height, 0) }

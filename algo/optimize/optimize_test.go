@@ -16,6 +16,7 @@ func bowl(x []float64) float64 {
 }
 
 func TestItSaysWhenItShouldNotBeTrusted(t *testing.T) {
+	studytest.Slow(t)
 	impossible := noisy("", "lower: 0, upper: 5, constraints: [a <= 1]", 2000, 0, nil, bowl, tilted(1))
 	impossible.limited = func(x []float64, s stream) (_, _ float64) { return 1.3 + square(x[0]-2) + s.Normal(), 0 }
 	whole := *impossible

@@ -135,7 +135,7 @@ func TestAFewSimulationsGiveStudentsInterval(t *testing.T) {
 }
 
 func TestTheOutputsOfASmallBudgetAreCovered(t *testing.T) {
-	const studies = 400
+	studies := studytest.Size(200, 400)
 	s := ward.Run(t, wardAtFive+fmt.Sprintf("method: {name: optimize, budget: 50}, sweep: {seed: {from: 1, to: %d}}", studies)).Sound().Summary()
 	covered := 0.0
 	for cell := range s.Cells {
@@ -144,7 +144,7 @@ func TestTheOutputsOfASmallBudgetAreCovered(t *testing.T) {
 			covered++
 		}
 	}
-	if least := 0.95 - 3*math.Sqrt(0.95*0.05/studies); covered/studies < least {
+	if least := 0.95 - 3*math.Sqrt(0.95*0.05/float64(studies)); covered/float64(studies) < least {
 		t.Errorf("%g of %d intervals hold the true wait", covered, studies)
 	}
 }

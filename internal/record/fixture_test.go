@@ -42,7 +42,13 @@ func TestStoredStudiesOpenAndFinish(t *testing.T) {
 		t.Fatalf("only %s", manifests)
 	}
 	for _, manifest := range manifests {
-		t.Run(manifest, func(t *testing.T) { finishAndGrow(t, filepath.Dir(manifest)) })
+		t.Run(manifest, func(t *testing.T) {
+			dir := filepath.Dir(manifest)
+			if filepath.Base(dir) == "methods" { // These take seconds, and the others much less.
+				studytest.Slow(t)
+			}
+			finishAndGrow(t, dir)
+		})
 	}
 }
 

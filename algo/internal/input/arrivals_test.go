@@ -43,6 +43,7 @@ func shortFridays(day int, hour float64) float64 {
 }
 
 func TestASimulatedDayHasTheMeanAndSpreadOfTheLogsOwn(t *testing.T) {
+	studytest.Slow(t)
 	quietWeekends := scaledBy(commuters, atWeekends(0.15))
 	for name, c := range map[string]struct {
 		plan   logPlan
@@ -130,6 +131,7 @@ func TestAHoleInTheLogLowersNoRate(t *testing.T) {
 }
 
 func TestEmptyDaysOfAThinLogAreData(t *testing.T) {
+	studytest.Slow(t)
 	const days = 300
 	times := logPlan{days: days, rate: openFrom(9, 17, 0.2)}.times(stream(4))
 	mean, _ := fitLog(t, cycleFrom("9:00"), times).countFor(8)
@@ -226,6 +228,7 @@ func meanWait(service float64) func(gap func() float64) float64 {
 }
 
 func TestRoundedStampsGiveTheWaitOfTheRealTimes(t *testing.T) {
+	studytest.Slow(t)
 	for name, c := range map[string]struct {
 		in         part.Input
 		rate, tick float64

@@ -364,6 +364,7 @@ func TestAFixOfOnlyASeriesOrOfTheOutputsKeepsNothing(t *testing.T) {
 }
 
 func TestAFixedStudyGrowsAndIsFixedAgain(t *testing.T) {
+	studytest.Slow(t)
 	source := workshopStudy("method: {name: optimize, budget: 300}")
 	w := newWorkshop(failsAtSite3)
 	lab := w.lab(t)

@@ -182,7 +182,8 @@ func TestAGoModelTakesEveryKindOfInput(t *testing.T) {
 		}
 		lines = append(lines, fmt.Sprintf("2025-01-%02d 09:%02d:30,%s,%g,10,%t,%d", 6+i/60, i%60, label, talk, i%3 > 0, i))
 	}
-	r := studytest.New(t, entry(counter{})).Run(fmt.Sprintf("{model: counter, data: {file: %q}, method: simulate, replications: 2000}", studytest.LinesFile(t, lines)))
+	source := fmt.Sprintf("{model: counter, data: {file: %q}, method: simulate}", studytest.LinesFile(t, lines))
+	r := studytest.New(t, entry(counter{})).Run(source, studytest.Replications(500, 2000))
 	for output, want := range map[string]float64{"value": 30, "slow": 0.25, "fits": 1, "waits": 1200.0 / 39, "run": 1, "rests": 4} {
 		r.Sound().Final(0, output).Near(t, output, want, 0)
 	}
