@@ -45,10 +45,14 @@ endif
 # Go would link every test binary anew for each run, which takes longer than most packages' tests. One that is kept in
 # bin/tests is linked again only when its code has changed. Each is named after its folder, so those names must differ.
 GOTEST += -o bin/tests/ -ldflags=-s
+# Go wants that even of packages without tests, and cmd/simsweep has the root's name. So those are only compiled.
+LIST_TESTED := go list -f '{{if or .TestGoFiles .XTestGoFiles}}{{.ImportPath}}{{end}}' ./...
+COMPILE_ALL := go list -export ./... >/dev/null
 WITH_SERVERS := /(e2e|k8s|storage|workflows)$$
 
 quick: ## the tests that take little time and start no server
-	$(GOTEST) -short $$(go list ./... | grep -v '/e2e$$')
+	$(COMPILE_ALL)
+	$(GOTEST) -short $$($(LIST_TESTED) | grep -v '/e2e$$')
 
 test: build tools ## every test, the slow ones at a smaller size
 	$(MAKE) --no-print-directory --keep-going -j2 test-servers test-rest
@@ -62,10 +66,11 @@ test-kubernetes: build tools bin/kubernetes/etcd bin/keda/crds ## the manifests 
 # These mostly wait, so many run at once, and the rest take the processor time that they leave.
 # A server with one thread spends less of it on waking others.
 test-servers:
-	SERVER_GOMAXPROCS=1 $(GOTEST) -count=1 -parallel=8 $$(go list ./... | grep -E '$(WITH_SERVERS)')
+	SERVER_GOMAXPROCS=1 $(GOTEST) -count=1 -parallel=8 $$($(LIST_TESTED) | grep -E '$(WITH_SERVERS)')
 
 test-rest:
-	nice env $(GOTEST) -count=1 $$(go list ./... | grep -vE '$(WITH_SERVERS)')
+	nice $(COMPILE_ALL)
+	nice env $(GOTEST) -count=1 $$($(LIST_TESTED) | grep -vE '$(WITH_SERVERS)')
 
 bench: build tools ## the figures of docs/performance.md; BENCH picks some
 	go test -p=1 -timeout=2h -run='^$$' -bench='$(BENCH)' ./algo/... ./internal/...
