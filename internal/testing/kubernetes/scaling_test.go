@@ -22,18 +22,22 @@ import (
 )
 
 // gatedModel waits, in a pod, for as long as the folder GATE is there. It first answers so many calls
-// in each process, slowly enough to leave checkpoints. While it waits it has a file in that folder.
+// in each process, slowly enough to leave checkpoints. While it waits it has a file in that folder, named by its
+// process. It counts the calls in another file there. A count in a global would earn each call a clean start, from 0.
 const gatedModel = `
-import itertools, os, time
-calls = itertools.count()
+import contextlib, os, time
 def day(stock, demand, passes):
     gate = os.environ.get("GATE", "")
     if os.path.isdir(gate):
         time.sleep(0.05)
-        if next(calls) >= passes:
-            open(os.path.join(gate, str(os.getpid())), "w").close()
-            while os.path.isdir(gate):
-                time.sleep(0.1)
+        with contextlib.suppress(FileNotFoundError):  # the gate may open at any moment
+            with open(os.path.join(gate, f"calls-{os.getpid()}"), "a") as calls:
+                earlier = calls.tell()
+                calls.write(".")
+            if earlier >= passes:
+                open(os.path.join(gate, str(os.getpid())), "w").close()
+                while os.path.isdir(gate):
+                    time.sleep(0.1)
     return {"profit": 3 * min(stock, demand()) - stock}
 `
 
