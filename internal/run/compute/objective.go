@@ -41,12 +41,8 @@ func (j *Job) takeObjectives(ctx context.Context, call *part.Call) (further int,
 		if stats.IsFinite(call.Values[i]) {
 			continue
 		}
-		// A request that only tries out decisions must survive a bad one.
-		if !j.Request.Probes {
-			// This passes only a missing objective that the study has said to skip.
-			if err := measure.CheckObjective(problem, call.Values[i]); err != nil {
-				return 0, j.locate(call, &part.Failure{Seed: call.Seed(i), Err: err})
-			}
+		if err := j.refuseObjective(call, call.Values[i], call.Seed(i)); err != nil {
+			return 0, err
 		}
 		// The asker accepts gaps, and sees them in the measures. The cost only has to stay finite.
 		if j.Request.Gaps {
@@ -61,6 +57,19 @@ func (j *Job) takeObjectives(ctx context.Context, call *part.Call) (further int,
 		further += attempts
 	}
 	return further, nil
+}
+
+// refuseObjective returns the failure of a simulation whose objective is not finite, or nil if the run can go on.
+// It can if the objective is missing and the study has said to skip those. A request that only tries out decisions
+// must survive any bad one.
+func (j *Job) refuseObjective(call *part.Call, objective float64, seed uint32) error {
+	if j.Request.Probes {
+		return nil
+	}
+	if err := measure.CheckObjective(&j.cell.Problem, objective); err != nil {
+		return j.locate(call, &part.Failure{Seed: seed, Err: err})
+	}
+	return nil
 }
 
 // gradientOf returns the model's own gradient in a call's i-th simulation, or nil if the call has none.
@@ -100,10 +109,8 @@ func (j *Job) replaceMissing(ctx context.Context, call *part.Call, i int) (attem
 			return attempt, nil
 		}
 		// An infinite objective is as much an error here as in the simulation that is being replaced.
-		if !j.Request.Probes {
-			if err := measure.CheckObjective(&j.cell.Problem, call.Values[i]); err != nil {
-				return 0, j.locate(call, &part.Failure{Seed: again[0].Seed(0), Err: err})
-			}
+		if err := j.refuseObjective(call, call.Values[i], again[0].Seed(0)); err != nil {
+			return 0, err
 		}
 	}
 	const format = "the objective was missing in %d simulations in a row; set decision.missing to a number"
