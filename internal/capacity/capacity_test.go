@@ -178,3 +178,23 @@ func TestSmallTasksDoNotOvertakeABigOne(t *testing.T) {
 		expect("fourth")
 	})
 }
+
+func TestAMachineInASlurmJobHasTheJobsGPUs(t *testing.T) {
+	t.Setenv("SLURM_GPUS_ON_NODE", "2")
+	for _, c := range []struct {
+		visible, declared string
+		want              []string
+		isShared          bool
+	}{
+		{visible: "2,3", want: []string{"2", "3"}, isShared: true},
+		{visible: "3", want: []string{"3"}, isShared: true},
+		{visible: ""},
+		{visible: "2,3", declared: "gpu=1", want: []string{"2"}},
+	} {
+		t.Setenv(VisibleGPUs, c.visible)
+		m, err := ThisMachine(4, c.declared)
+		if err != nil || !slices.Equal(m.GPUs, c.want) || int(m.Has[GPU]) != len(c.want) || m.SharesGPUs != c.isShared {
+			t.Errorf("%+v gives %+v and %v", c, m, err)
+		}
+	}
+}

@@ -18,8 +18,11 @@ const VisibleGPUs = "CUDA_VISIBLE_DEVICES"
 // A Machine is what one process, a worker or a local run, may give to its simulations.
 type Machine struct {
 	Has Amounts
-	// GPUs has the name of each GPU, as [VisibleGPUs] takes it. It is nil unless their number has been declared.
+	// GPUs has the name of each GPU, as [VisibleGPUs] takes it. It is nil unless their number is known.
 	GPUs []string
+	// SharesGPUs tells that the GPUs are those of a Slurm job, and that nobody has declared them. A simulator that asks
+	// for none then still sees them all, as any other program in the job would.
+	SharesGPUs bool
 	// IsDeclared tells that the operator has declared anything. Such a worker looks more often for studies with needs.
 	IsDeclared bool
 	// claim is nil unless the GPUs are simply the machine's first; see claim.go.
@@ -27,7 +30,7 @@ type Machine struct {
 }
 
 // ThisMachine returns the machine of a process with so many slots, whose operator has declared a list of amounts.
-// Its memory is measured, unless that is declared too.
+// Its memory is measured, and its GPUs are those of any Slurm job that it runs in, unless they are declared too.
 func ThisMachine(slots int, list string) (Machine, error) {
 	declared, err := Parse(list)
 	if err != nil {
@@ -40,6 +43,8 @@ func ThisMachine(slots int, list string) (Machine, error) {
 	maps.Copy(m.Has, declared)
 	if count, isDeclared := declared[GPU]; isDeclared {
 		m.GPUs, err = nameGPUs(int(count))
+	} else if allocated := allocatedGPUs(); allocated != nil {
+		m.Has[GPU], m.GPUs, m.SharesGPUs = int64(len(allocated)), allocated, true
 	}
 	if _, isListed := os.LookupEnv(VisibleGPUs); len(m.GPUs) > 0 && !isListed {
 		// Nothing says which GPUs are ours, so another process on this machine could take the same ones. The claim
@@ -72,6 +77,21 @@ func nameGPUs(count int) ([]string, error) {
 		return nil, fmt.Errorf("gpu is %d, but %s is %q, which allows only %d", count, VisibleGPUs, visible, len(names))
 	}
 	return names[:count], nil
+}
+
+// allocatedGPUs returns the names of the GPUs that Slurm has given to this process's job, or nil if there are none.
+func allocatedGPUs() []string {
+	count := positive(os.Getenv("SLURM_GPUS_ON_NODE"))
+	if _, isListed := os.LookupEnv(VisibleGPUs); count == 0 || !isListed {
+		return nil
+	}
+	// The job's script may have narrowed the list, and then only those that are left are ours.
+	for ; count > 0; count-- {
+		if names, err := nameGPUs(int(count)); err == nil {
+			return names
+		}
+	}
+	return nil
 }
 
 // usableMemory returns the machine's memory, or the limit of this process's container or Slurm job if that is lower.

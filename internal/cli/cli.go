@@ -22,6 +22,7 @@ import (
 	"github.com/simsweep/simsweep/internal/cluster/control"
 	"github.com/simsweep/simsweep/internal/cluster/services"
 	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/proc"
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/simulator"
 	"github.com/simsweep/simsweep/internal/study"
@@ -72,6 +73,10 @@ func (p *Program) Execute(root *cobra.Command) int {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
 	context.AfterFunc(ctx, stop) // The first signal asks for an orderly stop. A second one then kills the process.
+	if proc.InSlurmJob() {
+		// Slurm may send SIGTERM more than once as it ends a job, and has its own SIGKILL for a process that stays.
+		signal.Notify(make(chan os.Signal, 1), syscall.SIGTERM)
+	}
 	root.Version = version()
 	root.SilenceErrors = true
 	root.SilenceUsage = true

@@ -147,7 +147,7 @@ func (h *Host) environmentFor(needs capacity.Amounts, held *holding) (variables 
 		}
 	}
 	// Once the GPUs are declared, a simulator that has asked for none sees none. It would otherwise use another's.
-	if h.stock.machine.GPUs != nil {
+	if m := h.stock.machine; m.GPUs != nil && (!m.SharesGPUs || needs[capacity.GPU] > 0) {
 		var gpus []string
 		if held != nil {
 			gpus = held.gpus
@@ -201,7 +201,8 @@ type waitingSessionKey struct{}
 // is ended, and the twin gets the use of just that. A twin is a copy of the program with one slot of its own, in which
 // a gate makes its simulations.
 func (h *Host) stockForTwin(ctx context.Context) *stock {
-	machine := capacity.Machine{GPUs: h.stock.machine.GPUs[:0]} // GPUs that are declared stay hidden.
+	// GPUs that are declared stay hidden.
+	machine := capacity.Machine{GPUs: h.stock.machine.GPUs[:0], SharesGPUs: h.stock.machine.SharesGPUs}
 	waiting, _ := ctx.Value(waitingSessionKey{}).(*waitingSession)
 	if waiting != nil && waiting.holding != nil {
 		if waiting.process != nil {
