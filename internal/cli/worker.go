@@ -31,7 +31,11 @@ func (p *Program) Worker() *cobra.Command {
 	listen := cmd.Flags().String("listen", "", "the `host:port` of /healthz, /readyz and /metrics (default none)")
 	trustFile := cmd.Flags().String("trust", "",
 		"a `file` of the public SSH keys whose simulators may run here [SIMSWEEP_TRUST] (default none)")
+	idle := cmd.Flags().Duration("exit-when-idle", 0, "exit after this `time` without work, as in 2m (default never)")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		if cmd.Flags().Changed("exit-when-idle") && *idle <= 0 {
+			return badInput("--exit-when-idle is %s; it must be a time above 0, such as 2m", *idle)
+		}
 		if !p.settings.Clustered() {
 			return badInput("a worker needs Temporal: set --temporal or TEMPORAL_ADDRESS")
 		}
@@ -47,6 +51,8 @@ func (p *Program) Worker() *cobra.Command {
 			Settings: &p.settings, Catalog: p.control.Catalog, Log: slog.New(slog.NewJSONHandler(os.Stderr, nil)),
 			Control: role.value != "compute", Compute: role.value != "control", Listen: *listen, Version: version(),
 			Trust: trust,
+			// To wait for a cluster that is not there is to be idle too.
+			ExitWhenIdle: *idle, Patience: *idle,
 		}
 		if err := w.Run(cmd.Context()); err != nil {
 			w.Log.Error("cannot go on", "error", err)

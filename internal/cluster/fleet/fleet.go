@@ -14,6 +14,7 @@ import (
 
 	"go.temporal.io/api/serviceerror"
 	"go.temporal.io/sdk/client"
+	"go.temporal.io/sdk/interceptor"
 	"go.temporal.io/sdk/worker"
 
 	"github.com/simsweep/simsweep/activities"
@@ -36,6 +37,11 @@ type Worker struct {
 	Control, Compute bool         // These are the worker's roles.
 	Listen           string       // Listen is the HTTP address of the probes and metrics, or "" for none.
 	Trust            bundle.Trust // Trust says whose signed simulators may run here. If it is empty, nobody's may.
+	// ExitWhenIdle is how long the worker stays without work; see idle.go. With 0 it stays until it is stopped.
+	ExitWhenIdle time.Duration
+	// Patience is how long the worker waits for the services as it starts. With 0 it waits for ever.
+	Patience time.Duration
+	OnReady  func() // OnReady, if it is set, is called once the worker serves.
 
 	temporal   client.Client
 	activities activities.Activities
@@ -100,11 +106,16 @@ func (w *Worker) Run(ctx context.Context) (err error) {
 		defer stop()
 	}
 	// This waits until Temporal, the store and any NATS answer. It sets a.Bus, the connection to NATS.
-	if !w.await(ctx) {
+	if err := w.awaitWithin(ctx, w.Patience); ctx.Err() != nil {
 		return nil // The worker was stopped while it waited for the services.
+	} else if err != nil {
+		return err
 	}
 	if a.Bus != nil {
 		defer a.Bus.Close()
+	}
+	if w.ExitWhenIdle > 0 {
+		return w.serveUntilIdle(ctx)
 	}
 	return w.serve(ctx)
 }
@@ -125,13 +136,14 @@ func pollers(slots int) int {
 }
 
 // serve starts one of the Temporal SDK's workers for each role, and runs them until ctx ends or one of them fails.
-func (w *Worker) serve(ctx context.Context) error {
+func (w *Worker) serve(ctx context.Context, interceptors ...interceptor.WorkerInterceptor) error {
 	worker.SetBinaryChecksum(w.Version) // Without this, the SDK reads and hashes the whole program.
 	fatal := make(chan error, 1)
 	options := worker.Options{
 		Identity: w.Identity(w.Slots), WorkerStopTimeout: longestStop, DisableEagerActivities: true,
 		MaxHeartbeatThrottleInterval: time.Second, // An activity hears of its cancellation in a heartbeat's reply.
 		DeadlockDetectionTimeout:     time.Minute, // A workflow may be slow only because every core is simulating.
+		Interceptors:                 interceptors,
 		OnFatalError: func(err error) {
 			select {
 			case fatal <- err:
@@ -174,6 +186,9 @@ func (w *Worker) serve(ctx context.Context) error {
 	w.health.set(nil)
 	w.Log.Info("ready", "version", w.Version, "fleet", w.Fleet, "control", w.Control, "compute", w.Compute, "slots",
 		w.Slots, "has", w.Machine.Has.String(), "store", w.Store.String(), "numerics", run.Numerics())
+	if w.OnReady != nil {
+		w.OnReady()
+	}
 	watching, stopWatching := context.WithCancel(ctx)
 	var watcher sync.WaitGroup
 	// The watch answers the fleet's roll, so that this worker is counted, and keeps its readiness up to date.

@@ -31,13 +31,16 @@ func (w *Worker) checkStoreAndNATS(ctx context.Context) (err error) {
 
 // await waits until the services answer, and reports false if ctx ended first. The worker waits so before it starts,
 // and again during an outage.
-func (w *Worker) await(ctx context.Context) bool {
+func (w *Worker) await(ctx context.Context) bool { return w.awaitWithin(ctx, 0) == nil }
+
+// awaitWithin is like await, but gives up with a service's error once its patience is over, unless that is 0.
+func (w *Worker) awaitWithin(ctx context.Context, patience time.Duration) error {
 	const logEvery, shortestPause = 30 * time.Second, 500 * time.Millisecond
 	var logged time.Time
 	for start := time.Now(); ctx.Err() == nil; {
 		err := errors.Join(w.CheckTemporal(ctx, w.temporal), w.checkStoreAndNATS(ctx))
-		if err == nil {
-			return true
+		if err == nil || patience > 0 && time.Since(start) > patience {
+			return err
 		}
 		w.health.set(err)
 		if time.Since(logged) > logEvery && ctx.Err() == nil {
@@ -47,7 +50,7 @@ func (w *Worker) await(ctx context.Context) bool {
 		// The pause grows with the outage. A whole fleet may be waiting, and must not swamp a service that comes back.
 		sleep(ctx, min(shortestPause+time.Since(start)/10, services.RollEvery))
 	}
-	return false
+	return ctx.Err()
 }
 
 // sleep waits for d, or until ctx ends.

@@ -1,0 +1,131 @@
+package fleet
+
+import (
+	"context"
+	"fmt"
+	"sync"
+	"time"
+
+	"go.temporal.io/sdk/interceptor"
+)
+
+// A worker in a batch job should give its machine back when it has nothing to do. This file measures how long a worker
+// has been idle, for the flag --exit-when-idle.
+//
+// Work is any activity. A compute worker therefore leaves while a study waits for live data. A control worker stays,
+// because it attends each running study with an activity that lasts as long as the study. When the cluster goes away,
+// the activities end with their heartbeats, and the worker is idle from then on.
+
+// An idleClock adds up the time for which a worker has had no task, since the last task that it carried out.
+//
+// A task that fails only pauses the clock. A worker that lacks a study's simulator is offered that study's tasks again
+// and again, and would otherwise hold its machine for ever.
+type idleClock struct {
+	interceptor.WorkerInterceptorBase
+
+	mu      sync.Mutex
+	tasks   int           // tasks is the number that are under way.
+	since   time.Time     // since is when the last task ended. It means nothing while there is one.
+	earlier time.Duration // earlier is the idle time before that, between tasks that failed.
+	// hasWorked tells that any task has been carried out. Failure is the error of the latest that was not.
+	hasWorked bool
+	failure   error
+}
+
+// begin notes the start of a task.
+func (c *idleClock) begin(now time.Time) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.tasks == 0 {
+		c.earlier += now.Sub(c.since)
+	}
+	c.tasks++
+}
+
+// end notes the end of a task, with its error.
+func (c *idleClock) end(now time.Time, err error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.tasks--
+	c.since = now
+	if err != nil {
+		c.failure = err
+		return
+	}
+	c.earlier = 0
+	c.hasWorked = true
+}
+
+// idleTime returns the clock's reading, which is 0 while a task is under way.
+func (c *idleClock) idleTime(now time.Time) time.Duration {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.tasks > 0 {
+		return 0
+	}
+	return c.earlier + now.Sub(c.since)
+}
+
+// unfitness returns an error if the worker has been given tasks, and could carry out none of them.
+func (c *idleClock) unfitness() error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.hasWorked || c.failure == nil {
+		return nil
+	}
+	return fmt.Errorf("this worker could do none of the tasks that it was given: %w", c.failure)
+}
+
+// awaitIdle returns true once the clock has reached a limit, or false if ctx ends first.
+func (c *idleClock) awaitIdle(ctx context.Context, limit time.Duration) bool {
+	// The clock may be paused just short of the limit, and is then read no more often than this.
+	const shortestPause = 100 * time.Millisecond
+	for ctx.Err() == nil {
+		left := limit - c.idleTime(time.Now())
+		if left <= 0 {
+			return true
+		}
+		// A task that fails makes the reading jump from 0 to what it was before, so a long pause could overshoot.
+		sleep(ctx, max(min(left, limit/10), shortestPause))
+	}
+	return false
+}
+
+// InterceptActivity has Temporal's SDK run each activity through the clock.
+func (c *idleClock) InterceptActivity(
+	_ context.Context, next interceptor.ActivityInboundInterceptor,
+) interceptor.ActivityInboundInterceptor {
+	timed := &timedActivity{clock: c}
+	timed.Next = next
+	return timed
+}
+
+// A timedActivity tells an idleClock when one activity begins and ends.
+type timedActivity struct {
+	interceptor.ActivityInboundInterceptorBase
+	clock *idleClock
+}
+
+func (a *timedActivity) ExecuteActivity(ctx context.Context, in *interceptor.ExecuteActivityInput) (_ any, err error) {
+	a.clock.begin(time.Now())
+	defer func() { a.clock.end(time.Now(), err) }()
+	return a.Next.ExecuteActivity(ctx, in)
+}
+
+// serveUntilIdle is like [Worker.serve], but also stops once the worker has been idle for [Worker.ExitWhenIdle]. It
+// stops in the usual way, so a task that arrives at that very moment is handed back to the fleet.
+func (w *Worker) serveUntilIdle(ctx context.Context) error {
+	serving, stop := context.WithCancel(ctx)
+	defer stop()
+	clock := &idleClock{since: time.Now()}
+	go func() {
+		if clock.awaitIdle(serving, w.ExitWhenIdle) {
+			w.Log.Info("there has been no work", "for", w.ExitWhenIdle.String())
+			stop()
+		}
+	}()
+	if err := w.serve(serving, clock); err != nil || ctx.Err() != nil {
+		return err
+	}
+	return clock.unfitness()
+}

@@ -1,0 +1,43 @@
+package fleet
+
+import (
+	"errors"
+	"testing"
+	"time"
+)
+
+func TestTheIdleClockRunsOnlyWithoutTasks(t *testing.T) {
+	at := func(seconds int64) time.Time { return time.Unix(seconds, 0) }
+	clock := &idleClock{since: at(0)}
+	reads := func(now, want int64) {
+		t.Helper()
+		if got := clock.idleTime(at(now)); got != time.Duration(want)*time.Second {
+			t.Errorf("at %d s the worker has been idle for %s, want %d s", now, got, want)
+		}
+	}
+	reads(10, 10)
+	if err := clock.unfitness(); err != nil {
+		t.Errorf("a worker that has had no task is unfit: %v", err)
+	}
+
+	// A task that fails pauses the clock.
+	noSimulator := errors.New("no simulator")
+	clock.begin(at(10))
+	reads(500, 0)
+	clock.end(at(500), noSimulator)
+	reads(505, 15)
+	if err := clock.unfitness(); !errors.Is(err, noSimulator) {
+		t.Errorf("after only a failure, the worker's unfitness is %v", err)
+	}
+
+	// Tasks that are carried out start it anew, from the end of the last one.
+	clock.begin(at(510))
+	clock.begin(at(511))
+	clock.end(at(512), nil)
+	reads(9000, 0)
+	clock.end(at(9000), nil)
+	reads(9003, 3)
+	if err := clock.unfitness(); err != nil {
+		t.Errorf("a worker that has done a task is unfit: %v", err)
+	}
+}
