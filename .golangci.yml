@@ -229,6 +229,11 @@ linters:
             &method {pkg: github.com/simsweep/simsweep/algo/method, desc: it is in a higher layer},
             &optimize {pkg: github.com/simsweep/simsweep/algo/optimize, desc: it is in a higher layer},
             &input {pkg: github.com/simsweep/simsweep/algo/internal, desc: it is in a higher layer}]
+        tail:
+          files: ["!$test", "${base-path}/algo/tail/**"]
+          deny: [
+            *testing, *cli, *submission, *present, *cluster, *workflows, *activities, *engine, *analysis, *plan, *record, *simulator, *study,
+            *stream, *datafile, *run, *model, *belief, *method, *optimize, *input]
         numerics:
           files: ["!$test", "${base-path}/algo/random/**", "${base-path}/algo/polytope/**", "${base-path}/algo/region/**",
             "${base-path}/algo/posterior/**", "${base-path}/algo/sensitivity/**", "${base-path}/algo/sequential/**",
@@ -271,7 +276,7 @@ linters:
             "!${base-path}/algo/belief/**", "!${base-path}/algo/method/**", "!${base-path}/algo/optimize/**",
             "!${base-path}/algo/internal/**", "!${base-path}/internal/part/**", "!${base-path}/algo/random/**",
             "!${base-path}/algo/polytope/**", "!${base-path}/algo/region/**", "!${base-path}/algo/posterior/**",
-            "!${base-path}/algo/kriging/**", "!${base-path}/algo/vector/**",
+            "!${base-path}/algo/tail/**", "!${base-path}/algo/kriging/**", "!${base-path}/algo/vector/**",
             "!${base-path}/algo/sensitivity/**", "!${base-path}/algo/sequential/**", "!${base-path}/internal/key/**",
             "!${base-path}/internal/formula/**", "!${base-path}/internal/text/**", "!${base-path}/internal/proc/**",
             "!${base-path}/internal/stats/**", "!${base-path}/internal/capacity/**", "!${base-path}/internal/testing/**",

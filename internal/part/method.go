@@ -112,6 +112,18 @@ type Extender interface {
 	Extend() bool
 }
 
+// A Preview describes a draw of θ without simulating it. It appends to dst the [Description.Regressors] of the draw
+// that a row would get in a request at the address, if the row's entry of [Request.Thetas] were the index.
+// It is not safe for concurrent use.
+type Preview func(dst []float64, address, index int) []float64
+
+// A Previewer is a method that looks at draws of θ to choose which of them to simulate.
+type Previewer interface {
+	// SetPreview is called once, before anything else. The method may use the preview during Ask, where it shows draws
+	// from the current belief, for requests that are not [Request.Common].
+	SetPreview(Preview)
+}
+
 // A Blamer is a method some of whose warnings are about what the simulator gave, and not about how one run went. A run
 // stores the cause of each warning beside its words.
 type Blamer interface {

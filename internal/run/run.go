@@ -129,6 +129,9 @@ func (r *Run) Start(replication int) {
 	r.restorePoints(nil, nil)
 	r.job.Reset()
 	r.view.ForgetBelief()
+	if previewer, ok := r.method.(part.Previewer); ok {
+		previewer.SetPreview(r.job.Preview(r.requestsKey.Child))
+	}
 }
 
 // Replication returns the run's number in its cell, from 1.
@@ -190,7 +193,7 @@ func (r *Run) openJob(ctx context.Context) error {
 	if r.phase == followingUp {
 		r.askFollowUp()
 	} else {
-		hasRequest, err := r.askMethod()
+		hasRequest, err := r.askMethod(ctx)
 		if err != nil {
 			return err
 		}
@@ -225,7 +228,7 @@ func (r *Run) closeJob() error {
 }
 
 // askMethod opens the job on the method's next request, and reports whether it has one in this stage.
-func (r *Run) askMethod() (hasRequest bool, err error) {
+func (r *Run) askMethod(ctx context.Context) (hasRequest bool, err error) {
 	p := r.plan
 	if !r.hasEnoughData() {
 		if r.clock.Last {
@@ -239,6 +242,11 @@ func (r *Run) askMethod() (hasRequest bool, err error) {
 		return false, nil
 	}
 
+	if _, ok := r.method.(part.Previewer); ok { // it draws from the belief while it forms its request
+		if err := r.updateBelief(ctx); err != nil {
+			return false, err
+		}
+	}
 	request := &r.job.Request
 	hasRequest, err = r.method.Ask(r.clock, request)
 	if err != nil {

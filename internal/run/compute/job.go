@@ -157,6 +157,21 @@ func (j *Job) DrawTheta(row int, stream *random.Stream, theta []float64) {
 	j.drawThetaAt(j.key.Child(j.Request.Theta(row)), stream, theta)
 }
 
+// Preview returns a function that describes the draws of θ in requests that have yet to be made. Its argument gives the
+// key with which a request at an address will be opened.
+func (j *Job) Preview(keyAt func(address int) random.Key) part.Preview {
+	model := &j.cell.Problem.Model
+	theta := make([]float64, model.ThetaSize())
+	var stream random.Stream
+	return func(dst []float64, address, index int) []float64 {
+		if len(theta) == 0 {
+			return dst
+		}
+		j.belief.Draw(keyAt(address).Child(index), &stream, theta)
+		return model.AppendRegressors(dst, theta)
+	}
+}
+
 func (j *Job) drawThetaAt(key random.Key, stream *random.Stream, theta []float64) {
 	truth := j.cell.Problem.Model.Truth
 	switch {
