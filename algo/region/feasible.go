@@ -40,7 +40,8 @@ func (r *Region) Legalise(x, scale []float64) bool {
 	copy(x, relaxed)
 	r.round(x)
 	// Each whole step lessens the violation, so this loop ends.
-	for !r.repairContinuous(x, scale, constraints) {
+	isContinuous := func(i int) bool { return r.IsFree(i) && !r.IsWhole(i) }
+	for !r.repair(x, scale, constraints, isContinuous) {
 		if !r.takeWholeStep(x, relaxed, scale, constraints) {
 			return false
 		}
@@ -79,13 +80,12 @@ func (r *Region) round(x []float64) {
 	}
 }
 
-// repairContinuous tries to meet the constraints by moving only the continuous coordinates of x.
+// repair tries to meet the constraints by changing only those coordinates of x that may move.
 // It reports whether it could, and leaves x as it is otherwise.
-func (r *Region) repairContinuous(x, scale []float64, constraints []Linear) bool {
-	isContinuous := func(i int) bool { return r.IsFree(i) && !r.IsWhole(i) }
+func (r *Region) repair(x, scale []float64, constraints []Linear, mayMove func(int) bool) bool {
 	try := func(margin float64, how strictness) bool {
 		trial := slices.Clone(x)
-		isProjected := r.projectSome(trial, scale, constraints, isContinuous, margin)
+		isProjected := r.projectSome(trial, scale, constraints, mayMove, margin)
 		if isProjected && totalViolation(constraints, trial, how) == 0 {
 			copy(x, trial)
 			return true

@@ -1,16 +1,23 @@
 package region
 
-import "math"
+import (
+	"math"
 
-// This file treats a region as its box and the limit Σx ≤ SumAtMost, and ignores its other restrictions. That is enough
-// for the papers' methods, such as sgd, whose searches accept no other restrictions. feasible.go deals with the rest.
+	"github.com/simsweep/simsweep/algo/vector"
+)
 
-// Project moves x, in place, to the nearest point that is within the bounds and the limit on the sum.
-//
-// By the Karush–Kuhn–Tucker conditions, that point is x with one common shift taken from every coordinate, and then
-// clipped to the bounds. The shift is the multiplier of the limit: the least one, from 0 up, that meets the limit.
-// Methods call it after each step, to stay within the region.
+// This file projects onto a region, and has the closed form for one that is only a box and the limit Σx ≤ SumAtMost.
+// Other linear constraints are in nearest.go, and whole numbers and steps in feasible.go.
+
+// Project moves x, in place, to the nearest point that is within the bounds and the linear constraints. Methods call it
+// after each step, to stay within the region.
 func (r *Region) Project(x []float64) {
+	if r.Linear != nil {
+		r.ProjectScaled(x, vector.Filled(len(x), 1))
+		return
+	}
+	// By the Karush–Kuhn–Tucker conditions, the point is x with one common shift taken from every coordinate, and then
+	// clipped to the bounds. The shift is the multiplier of the limit: the least one, from 0 up, that meets the limit.
 	shift := 0.0
 	if !math.IsInf(r.SumAtMost, 1) && r.clippedSum(x, 0) > r.SumAtMost {
 		shift = r.shiftToLimit(x)
@@ -62,8 +69,8 @@ func (r *Region) Slack(x []float64) float64 {
 	return slack
 }
 
-// OnBoundary reports whether a free coordinate of x is at a bound, or the sum of x is at its limit. Nelder-Mead and the
-// checks of sgd ask, because a boundary can halt a search where the cost still slopes.
+// OnBoundary reports whether a free coordinate of x is at a bound, or x is at the limit of an inequality. Nelder-Mead
+// and the checks of sgd ask, because a boundary can halt a search where the cost still slopes.
 func (r *Region) OnBoundary(x []float64) bool {
 	const rounding = 1e-12 // the relative slack that still counts as none
 	magnitude := 0.0
@@ -74,13 +81,26 @@ func (r *Region) OnBoundary(x []float64) bool {
 		}
 		magnitude += math.Abs(v)
 	}
+	for _, c := range r.Linear {
+		// A projected point lies a few of its sum's rounding errors inside.
+		const roundingErrors = 16
+		if residual, ofSum := c.residual(x); !c.Equal && residual >= -roundingErrors*ofSum {
+			return true
+		}
+	}
 	return r.Slack(x) <= rounding*magnitude
 }
 
 // Contain lowers one coordinate of a projected point by a few rounding errors, if that is needed for its sum to be
 // within the limit in whatever order a simulator adds it up. A run calls it before a user's simulator sees the
 // decision, since that simulator may refuse a sum that is a few bits too high.
+//
+// Under other linear constraints it may move several coordinates. A mean of projected points needs that.
 func (r *Region) Contain(x []float64) {
+	if r.Linear != nil {
+		r.ProjectScaled(x, r.Spans())
+		return
+	}
 	if math.IsInf(r.SumAtMost, 1) {
 		return
 	}

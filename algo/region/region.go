@@ -4,7 +4,7 @@
 // bounds, and may be restricted to whole numbers or to multiples of a step. Linear constraints may tie coordinates
 // together.
 //
-// There are two ways into the set. [Region.Project] is exact, but knows only the bounds and the limit on the sum; it
+// There are two ways into the set. [Region.Project] is exact, but takes every coordinate for continuous; it
 // serves the gradient methods. [Region.Legalise] keeps every restriction.
 package region
 
@@ -20,20 +20,24 @@ type Region struct {
 	SumAtMost    float64   // +Inf if the sum has no limit
 	Sign         float64   // 1 if the objective is to be minimised, and −1 if it is to be maximised
 
-	// Project ignores the next three fields. Only a method that calls Legalise keeps them.
+	Linear []Linear // the other linear constraints, or nil
+
+	// Project ignores the next two fields. Only a method that calls Legalise keeps them.
 
 	// Whole tells which coordinates take only whole numbers. It is nil if none does.
 	Whole []bool
 	// Step restricts a coordinate to its lower bound plus a multiple of its step, unless that is 0. It is nil if all
 	// steps are 0.
-	Step   []float64
-	Linear []Linear
+	Step []float64
 
 	// Log tells which coordinates the user has put on a logarithmic scale. It is nil if there are none.
 	Log []bool
 
 	// Variables has the user's names for the coordinates, or is nil if the study gives none.
 	Variables Variables
+
+	// narrowedSpans has the span of each coordinate once [Region.Tighten] has found it, and is nil otherwise.
+	narrowedSpans []float64
 }
 
 // Names returns the decision's variables. A decision that has no named variables is the one list x.
@@ -73,8 +77,8 @@ func (r *Region) StepOf(i int) float64 {
 	return 0
 }
 
-// IsPlain reports whether the region has only bounds and a limit on the sum, so that [Region.Project] is enough. Only
-// some methods accept any other region.
+// IsPlain reports whether the region has only bounds and a limit on the sum. Only some methods accept any other
+// region.
 func (r *Region) IsPlain() bool { return r.Whole == nil && r.Step == nil && r.Linear == nil }
 
 // Bounded reports whether every bound of the box is finite. Methods that take their scale from the box, or draw points
@@ -92,6 +96,9 @@ func (r *Region) Bounded() bool {
 // interest lie within an order of magnitude of the start. Methods use the span as the coordinate's scale, as when they
 // choose a first step.
 func (r *Region) Span(i int) float64 {
+	if r.narrowedSpans != nil {
+		return r.narrowedSpans[i]
+	}
 	if width := r.Upper[i] - r.Lower[i]; !math.IsInf(width, 0) {
 		return width
 	}

@@ -23,6 +23,8 @@ type MethodPlan struct {
 	OfOptimum bool
 	// AnyRegion tells that the method can handle whole numbers, choices, linear constraints and limits on outputs.
 	AnyRegion bool
+	// LinearConstraints tells that the method can handle any linear constraints on continuous variables, by projection.
+	LinearConstraints bool
 	// Measures tells that the method itself reports the means of the model's outputs and of the limits' excesses.
 	Measures bool
 	// Measuring is the smallest sample on which those means rest, if the method reports them. The cell's spec stores it

@@ -30,6 +30,7 @@ type Workspace struct {
 	calls  []part.Call
 	// shifted are the further calls that the chunks' finite differences need, at decisions beside their own.
 	shifted []part.Call
+	stencil *stencil // the latest that was made for them, under linear constraints
 
 	stream random.Stream // for draws of θ
 	score  []float64     // for the score-function estimator
@@ -48,6 +49,8 @@ type chunk struct {
 	firstShifted, endShifted int
 	// donor is the coordinate that some of them lower, to raise another within the limit on the sum. See gradient.go.
 	donor int
+	// stencil takes the donor's place under other linear constraints, and is nil without them. See oblique.go.
+	stencil *stencil
 }
 
 // prepareChunk sets up the workspace's i-th chunk and its call, for count simulations of a shard. Before counts the

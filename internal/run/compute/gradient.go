@@ -58,6 +58,10 @@ func (j *Job) prepareShifted(w *Workspace, i, next int) int {
 	slack := max(0, allowed.Slack(centre.X))
 	c.firstShifted = next
 	c.donor = noDonor
+	c.stencil = nil
+	if allowed.Linear != nil {
+		return j.prepareOblique(w, c, centre, next)
+	}
 	for k, x := range centre.X {
 		delta := j.Request.Delta[k]
 		e := extentOf(allowed, centre.X, k, delta, slack)
@@ -121,6 +125,10 @@ func endsOf(k int, centre *part.Call, shifted []part.Call) (one, other *part.Cal
 
 // takeDifferences sets the gradient of each of a chunk's simulations from its shifted calls.
 func takeDifferences(c *chunk, centre *part.Call, shifted []part.Call) {
+	if c.stencil != nil {
+		c.stencil.takeDifferences(c.gradients, centre, shifted)
+		return
+	}
 	// Where the donor has moved too, its effect is taken out of the difference. So its own slope is needed first.
 	if c.donor != noDonor {
 		takeDifference(c, c.donor, centre, shifted)
@@ -165,7 +173,7 @@ func (j *Job) mergeRises(c *chunk, centre *part.Call, shifted []part.Call) {
 		above, below := up.X[k]-x, x-down.X[k]
 		isBalanced := min(above, below) > max(above, below)/mostImbalance
 		rise := 0.0
-		if isBalanced && c.donor == noDonor {
+		if isBalanced && c.donor == noDonor && (c.stencil == nil || c.stencil.isStraight[k]) {
 			// The 1 is the stride, so all the values are added.
 			middle := sum(centre.Values, 1)
 			height := (below*(sum(up.Values, 1)-middle) + above*(sum(down.Values, 1)-middle)) / (above + below)

@@ -57,9 +57,12 @@ func (c *Cell) CanHaveRanges() bool {
 // Projecting onto a limit on the sum can leave the sum a few bits too high, and a user's simulator may refuse that.
 func (c *Cell) MustContainDecisions() bool {
 	region := &c.Problem.Region
+	if region.Linear != nil && c.Method.LinearConstraints {
+		return true
+	}
 	// A plain region has no whole numbers, steps or linear constraints.
 	if !region.IsPlain() {
-		return false // the methods that accept whole numbers or linear constraints see to this themselves
+		return false // the methods that accept any region see to this themselves
 	}
 	hasSumLimit := !math.IsInf(region.SumAtMost, 1)
 	return hasSumLimit && c.Problem.Model.UserWritten
