@@ -52,6 +52,7 @@ type sgdSettings struct {
 }
 
 func buildSGD(s key.Settings, p *part.Problem) (*part.MethodPlan, error) {
+	p.Region.Tighten()
 	// The nesting has the risk and the sizes of the nested estimate. With saa, which is sample average approximation,
 	// every step uses the same random numbers.
 	n, err := readNesting(s, p)
@@ -79,6 +80,7 @@ func buildSGD(s key.Settings, p *part.Problem) (*part.MethodPlan, error) {
 	// data, and not only in the last.
 	costs := newCostEstimate(n)
 	costs.plan.Streams = true
+	costs.plan.LinearConstraints = true
 	costs.plan.New = settings.start
 	return costs.plan, settings.checkFormulas(p.Schedule, costs)
 }
@@ -221,6 +223,10 @@ func (m *sgd) Tell(_ part.Clock, _ *part.Request, reply *part.Reply) {
 // move takes one projected step.
 func (m *sgd) move(gradient []float64) {
 	copy(m.previous, m.x)
+	if m.region.Linear != nil {
+		m.moveAlongConstraints(gradient)
+		return
+	}
 	switch {
 	case m.settings.adam:
 		m.stepAdam(gradient)

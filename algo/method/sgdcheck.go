@@ -271,8 +271,9 @@ func (c *sgdCheck) regretOfSlope() (gain float64) {
 		to[i] = min(max(from[i]-step*slopes[i], region.Lower[i]), region.Upper[i])
 		smallestStep = min(smallestStep, step)
 	}
-	if region.Slack(to) < 0 && !math.IsInf(smallestStep, 1) {
-		// The step breaks the limit on the sum of the coordinates. Along that limit only the differences between slopes
+	breaksConstraint := region.Slack(to) < 0 || region.Linear != nil && !region.Allows(to)
+	if breaksConstraint && !math.IsInf(smallestStep, 1) {
+		// The step breaks a constraint, such as a limit on the sum. Along that only the differences between slopes
 		// count, and a projection keeps those only if all step sizes are equal. So step again with the smallest.
 		for i, last := range c.fourth.Coordinates {
 			slopes[i] = last.Slope.Mean

@@ -34,7 +34,7 @@ func newStepRule(r *region.Region) stepRule {
 	d := len(r.Start)
 	groups := d
 	// SumAtMost is infinite unless the study limits the sum of the coordinates.
-	if !math.IsInf(r.SumAtMost, 1) {
+	if !math.IsInf(r.SumAtMost, 1) || r.Linear != nil {
 		groups = 1
 	}
 	s := stepRule{
@@ -55,16 +55,21 @@ func (s *stepRule) step(t int, x, g []float64) {
 		for i := group; i < len(x); i += groups {
 			square += g[i] * g[i]
 		}
-		// In this mean, step t counts in proportion to t³, so the slopes near the start are soon forgotten.
-		s.squares[group] += recentWeight(t, 3) * (square - s.squares[group])
-		if s.squares[group] == 0 { // The group has had no slope yet.
-			continue
-		}
-		size := s.reach[group] / 2 / math.Sqrt(s.squares[group]) / math.Pow(1+s.turns[group], 2.0/3)
+		size := s.size(group, t, square)
 		for i := group; i < len(x); i += groups {
 			x[i] -= size * g[i]
 		}
 	}
+}
+
+// size takes in the squared length of a group's gradient at step t, and returns the group's step size.
+func (s *stepRule) size(group, t int, square float64) float64 {
+	// In this mean, step t counts in proportion to t³, so the slopes near the start are soon forgotten.
+	s.squares[group] += recentWeight(t, 3) * (square - s.squares[group])
+	if s.squares[group] == 0 { // The group has had no slope yet.
+		return 0
+	}
+	return s.reach[group] / 2 / math.Sqrt(s.squares[group]) / math.Pow(1+s.turns[group], 2.0/3)
 }
 
 // moved updates the reach and the turns after a step from one point to another.

@@ -97,6 +97,7 @@ func (d *Draft) addCell(c *study.Cell) {
 	cell.BiasedValue = method.OfOptimum || hasTail && !method.Kind.ScoresItsDecision()
 	d.addFindings(c.Findings())
 	d.addFindings(c.ObservedFindings())
+	d.Notes = appendNew(d.Notes, c.DecisionNotes())
 	d.Cells = append(d.Cells, cell)
 	seconds := 0.0
 	if model.Seconds > 0 {

@@ -49,6 +49,7 @@ type Cell struct {
 	settings         settings       // filled in as each block is decoded; the digests are made from it
 	formula          string         // decision.objective as it was written, or ""
 	observedFindings *part.Findings // notes from reading observed.file; nil for a stored study
+	notes            []string       // what was put right in reading the decision
 	tradeoff         []string       // the two formulas of decision.tradeoff
 	kind             part.Kind      // the method's kind, known before the method is built; "" for an unknown method
 }

@@ -2,6 +2,7 @@ package study
 
 import (
 	"cmp"
+	"fmt"
 	"maps"
 	"math"
 	"slices"
@@ -117,9 +118,9 @@ func (c *Cell) bind(outputs []string) {
 }
 
 // meetConstraints completes the start so that it meets the linear constraints. It first tries to move only the
-// coordinates for which the study states no value. If that fails and no variable is fixed, the study is at fault.
-// With a fixed variable, which a sweep may have set, the fault may be this cell's alone. A search then starts from any
-// legal point. If there is none, or the method does not search, the cell is marked as excluded and is never simulated.
+// coordinates for which the study states no value. If that fails, a search starts from the nearest legal point.
+// If there is none, or the method does not search, the study is at fault. But with a fixed variable, which a sweep may
+// have set, the fault may be this cell's alone. The cell is then marked as excluded, and is never simulated.
 func (c *Cell) meetConstraints(form *decisionForm) error {
 	problem := &c.Plan.Problem
 	r := &problem.Region
@@ -143,11 +144,15 @@ func (c *Cell) meetConstraints(form *decisionForm) error {
 		r.Start = start
 	case !r.Legalise(moved, scale) && !form.anyFixed:
 		return key.Errorf("constraints", "leave no decision within the bounds")
-	case !form.anyFixed:
+	case !form.anyFixed && !c.kind.Searches():
 		return key.Errorf("constraints", "do not hold at the start, %s", r.Variables.Show(r.Start))
 	case !c.kind.Searches() || !r.Legalise(moved, scale):
 		problem.Excluded = true
 	default:
+		if !form.anyFixed {
+			c.notes = append(c.notes, fmt.Sprintf("the start, %s, breaks decision.constraints, "+
+				"so the search starts from the nearest decision that keeps them", r.Names().Show(r.Start)))
+		}
 		r.Start = moved
 	}
 	// An excluded cell needs no constraints, and a constraint on the plain sum is kept as SumAtMost instead.
@@ -210,7 +215,7 @@ func (c *Cell) checkMethod() error {
 	if problem.Limits != nil {
 		return cannot("a limit on an output, such as " + problem.Limits[0].Text)
 	}
-	if r.Linear != nil {
+	if r.Linear != nil && !p.Method.LinearConstraints {
 		return cannot("a linear constraint other than one on the sum of the whole decision")
 	}
 	return nil

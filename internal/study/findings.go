@@ -100,6 +100,9 @@ func (c *Cell) estimateTheta() []float64 {
 	return theta
 }
 
+// DecisionNotes returns what was put right in reading the cell's decision, in words for the user.
+func (c *Cell) DecisionNotes() []string { return c.notes }
+
 // ObservedFindings returns what was guessed or doubted in reading observed.file, or nil. That file has the real outputs
 // of a calibration. The draft adds these findings to those about the inputs.
 func (c *Cell) ObservedFindings() *part.Findings { return c.observedFindings }
