@@ -206,13 +206,14 @@ func (s *Search) Conclude(p Problem, incumbent []float64, stream *random.Stream)
 	candidates := m.candidates(s.Elite, s.Winners, stream)
 	// The decision is the first of the candidates.
 	s.Regret = m.thompsonSample(candidates, stream).regretOfFirst(m.processes[sample.Cost])
-	// The window widens only at a side that the decision is near and that is not a bound.
-	s.AtRim = m.widenAround(c.Decision)
 	if p.Limits > 0 {
 		// What the processes know of the limits is expressed as the simulations that would tell as much, so that later
 		// phases can pool it with real ones.
 		c.Visit = m.equivalentVisit(c.Decision, s.Effort)
 		c.Safest = m.safest()
 	}
+	// The window widens only at a side that the decision is near and that is not a bound. This must come last, because
+	// the processes were fitted to the window as it was, and would misplace every point of a wider one.
+	s.AtRim = m.widenAround(c.Decision)
 	return c, true
 }

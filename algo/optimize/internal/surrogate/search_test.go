@@ -110,6 +110,31 @@ func TestItEndsJustInsideALimit(t *testing.T) {
 	}
 }
 
+func TestADecisionAtTheRimGetsItsOwnExcess(t *testing.T) {
+	// The cost falls without end, so the decision lies at the window's upper side, which is 30 and is not a bound.
+	p := Problem{
+		Space: boxSpace([]float64{0}, []float64{math.Inf(1)}, []float64{10}), Limits: 1,
+		IsRuledOut: func([]float64) bool { return false }, Premium: func(int) float64 { return 0 },
+	}
+	excess := func(x float64) float64 { return x - 50 }
+	s := Search{Effort: 1}
+	s.OpenWindow(p.Space, p.Space.Start)
+	for x := range 31 {
+		point := []float64{float64(x)}
+		seen := Observation{Point: point, Scenario: x, Values: []float64{-point[0], excess(point[0])}}
+		s.Observations = append(s.Observations, seen)
+	}
+	var stream random.Stream
+	stream.Open(random.NewKey(1))
+	c, ok := s.Conclude(p, p.Space.Start, &stream)
+	if !ok || !s.AtRim {
+		t.Fatalf("the decision %g is not at the rim", c.Decision)
+	}
+	if got, want := c.Visit.Excesses[0].Mean, excess(c.Decision[0]); math.Abs(got-want) > 0.5 {
+		t.Errorf("at %g it reports the excess %g, and not %g", c.Decision, got, want)
+	}
+}
+
 func TestItStaysAwayFromPointsThatHadNoCost(t *testing.T) {
 	// The cost falls towards 0, but there is none below 3. The nearest-neighbour rule ends about halfway between the
 	// last observations with and without one.
