@@ -15,7 +15,7 @@ import (
 // A checkpoint is the state of an [Optimizer] as it is stored. [Optimizer.Save] shows what each field holds.
 //
 // Gob matches fields by name. So a field may be added, here or to any type that this one holds. But to rename a field,
-// or to change its meaning, takes a new [Revision].
+// or to change its meaning, takes a new [Revision], to which [sameStateSince] must then be raised.
 type checkpoint struct {
 	Stage, Leg         int // Leg is the increment of the budget.
 	Batches, Inherited int

@@ -4,7 +4,11 @@ package optimize
 // kept.
 
 // Revision numbers the versions of the method. Raise it with any change to a run's numbers; see [part.Revisions].
-const Revision = 2
+const Revision = 3
+
+// sameStateSince is the first revision whose [checkpoint] means what it does today. Later ones have only added fields,
+// which may be absent.
+const sameStateSince = 2
 
 // An inheritance is the part of a [checkpoint] whose meaning every revision keeps. Gob skips the other fields. Leg is
 // the budget's increment, and Left is what the agenda had not yet spent.
@@ -18,9 +22,13 @@ type inheritance struct {
 
 // TakeOver implements [part.Successor]. It restores a run that an earlier revision has saved.
 //
-// That revision's searches may mean nothing to this one. So a run that was in the middle of a stage begins a new search
+// If that revision kept the same state, the run goes on where it stood, and loses nothing that it has learnt. The
+// searches of an older one mean nothing to this one. So a run that was in the middle of a stage then begins a new search
 // from its incumbent, with the budget that it had left.
-func (o *Optimizer) TakeOver(decode func(any) error) error {
+func (o *Optimizer) TakeOver(revision int, decode func(any) error) error {
+	if revision >= sameStateSince {
+		return o.Restore(decode)
+	}
 	var earlier inheritance
 	if err := decode(&earlier); err != nil {
 		return err

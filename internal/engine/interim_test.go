@@ -11,7 +11,7 @@ import (
 )
 
 func TestACancelledSearchShowsItsBestDecisionSoFar(t *testing.T) {
-	lab, _, _ := begun(t, revisedCatalog(0, 0), 25)
+	lab, _, _ := begun(t, revisedCatalog(0, 0), revisedCatalog(0, 0), 25)
 	stored, err := record.Open(t.Context(), lab.Store, "bowl")
 	studytest.Must(t, err)
 	s, err := summary.Of(t.Context(), stored)

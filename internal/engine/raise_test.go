@@ -156,7 +156,7 @@ func countedBowl(lab *studytest.Lab) *atomic.Int64 {
 }
 
 func TestAHalfFinishedRunGoesOnUnderAHigherBudget(t *testing.T) {
-	lab, _, _ := begun(t, revisedCatalog(0, 0), 25)
+	lab, _, _ := begun(t, revisedCatalog(0, 0), revisedCatalog(0, 0), 25)
 	stored, err := record.Open(t.Context(), lab.Store, "bowl")
 	studytest.Must(t, err)
 	interim, err := stored.Interim(t.Context())

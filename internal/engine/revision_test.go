@@ -87,26 +87,30 @@ func advanceRequests(t *testing.T, e *engine.Engine, job schedule.Job, requests 
 	}
 }
 
-// begun returns a lab whose study has been taken through so many requests by a catalog, and stopped.
-func begun(t *testing.T, catalog *study.Catalog, requests int) (*studytest.Lab, schedule.Job, *schedule.Split) {
+// begun returns a lab whose study was submitted under one catalog, taken through so many requests under another, and
+// stopped.
+func begun(
+	t *testing.T, submitter, worker *study.Catalog, requests int,
+) (*studytest.Lab, schedule.Job, *schedule.Split) {
 	lab := studytest.New(t, bowl.Entry())
-	s, job := studytest.Claim(t, lab.Store, "bowl.yaml", bowlStudy, bowl.Entry())
-	split := advanceRequests(t, newEngine(lab, catalog), job, requests)
+	s, job := studytest.ClaimUnder(t, lab.Store, "bowl.yaml", bowlStudy, submitter)
+	split := advanceRequests(t, newEngine(lab, worker), job, requests)
 	studytest.Must(t, s.End(t.Context(), job.Claim, record.End{State: record.Cancelled}))
 	return lab, job, split
 }
 
 func TestARevisedMethodGoesOnFromTheBestDecisionWithTheBudgetLeft(t *testing.T) {
 	const stride = 3
+	first := revisedCatalog(1-optimize.Revision, 0)
 	for requests := 0; ; requests += stride {
-		lab, _, split := begun(t, revisedCatalog(0, 0), requests)
+		lab, _, split := begun(t, first, first, requests)
 		if split == nil {
 			if requests < 10*stride {
 				t.Fatalf("the run had only %d requests", requests)
 			}
 			return
 		}
-		lab.Catalog = revisedCatalog(1, 0)
+		lab.Catalog = revisedCatalog(0, 0)
 		r := lab.Resumed("bowl").Sound()
 		what := fmt.Sprintf("after %d requests, ", requests)
 		studytest.Within(t, what+"x", r.Final(0, "x")[0], 2, 0.1)
@@ -115,8 +119,20 @@ func TestARevisedMethodGoesOnFromTheBestDecisionWithTheBudgetLeft(t *testing.T) 
 		if spent := r.Final(0, "simulations")[0]; spent > budget || spent < 0.99*budget {
 			t.Errorf("%sit spent %g of %d", what, spent, budget)
 		}
-		wantMixed(t, r, fmt.Sprintf("revisions %d and %d of optimize", optimize.Revision, optimize.Revision+1))
+		wantMixed(t, r, fmt.Sprintf("revisions 1 and %d of optimize", optimize.Revision))
 	}
+}
+
+func TestARevisionThatKeepsTheSameStateLosesNothingOfARun(t *testing.T) {
+	undisturbed := studytest.New(t, bowl.Entry()).Run(bowlStudy).Sound()
+	second := revisedCatalog(2-optimize.Revision, 0)
+	lab, _, _ := begun(t, second, second, 9)
+	lab.Catalog = revisedCatalog(0, 0)
+	r := lab.Resumed("bowl").Sound()
+	if r.CSV("final") != undisturbed.CSV("final") {
+		t.Errorf("the run ended as\n%swant\n%s", r.CSV("final"), undisturbed.CSV("final"))
+	}
+	wantMixed(t, r, fmt.Sprintf("revisions 2 and %d of optimize", optimize.Revision))
 }
 
 func wantMixed(t *testing.T, r *studytest.Result, want string) {
@@ -131,7 +147,7 @@ func TestRevisedInputsLeaveTheMethodItsState(t *testing.T) {
 	if mixtures := undisturbed.Summary().Mixtures; mixtures != nil {
 		t.Errorf("a study of one revision has the mixtures %v", mixtures)
 	}
-	lab, _, _ := begun(t, revisedCatalog(0, 0), 9)
+	lab, _, _ := begun(t, revisedCatalog(0, 0), revisedCatalog(0, 0), 9)
 	lab.Catalog = revisedCatalog(0, 1)
 	r := lab.Resumed("bowl").Sound()
 	if r.CSV("final") != undisturbed.CSV("final") {
@@ -164,7 +180,7 @@ func TestAnEarlierRevisionLeavesALaterOnesWorkAlone(t *testing.T) {
 		}
 	}
 	for _, later := range []*study.Catalog{revisedCatalog(1, 0), revisedCatalog(0, 1)} {
-		lab, job, split := begun(t, later, 5)
+		lab, job, split := begun(t, revisedCatalog(0, 0), later, 5)
 		earlier := newEngine(lab, revisedCatalog(0, 0))
 		_, err := earlier.Advance(t.Context(), schedule.Work{Ref: job.Ref, Blocks: []int{0}})
 		refuses(err, "a later revision")

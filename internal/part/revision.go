@@ -32,7 +32,7 @@ func (r Revisions) Precedes(other Revisions) bool {
 // A Successor is a method that can take over a run of an earlier revision.
 // Every method that has been revised must be one.
 type Successor interface {
-	// TakeOver is [Method.Restore] for the state that an earlier revision saved.
-	// The run goes on from its best decision, with the budget that it has left.
-	TakeOver(decode func(any) error) error
+	// TakeOver is [Method.Restore] for the state that the given earlier revision saved.
+	// The run keeps at least its best decision, and goes on with the budget that it has left.
+	TakeOver(revision int, decode func(any) error) error
 }

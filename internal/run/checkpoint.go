@@ -213,10 +213,10 @@ func (r *Run) Restore(saved Saved) error {
 	if own.Method == theirs.Method {
 		return r.method.Restore(decode)
 	}
-	// A revised method cannot continue its predecessor's search, so it starts from that one's best decision.
+	// Only the revised method knows how much of its predecessor's state it can use.
 	successor, ok := r.method.(part.Successor)
 	if !ok {
 		return fmt.Errorf("revision %d of the method cannot take over from revision %d", own.Method, theirs.Method)
 	}
-	return successor.TakeOver(decode)
+	return successor.TakeOver(theirs.Method, decode)
 }

@@ -301,7 +301,7 @@ func (c *Calibration) Restore(decode func(any) error) error {
 }
 
 // TakeOver implements [part.Successor]. Every simulation of the waves that revision 1 has ended still counts.
-func (c *Calibration) TakeOver(decode func(any) error) error {
+func (c *Calibration) TakeOver(_ int, decode func(any) error) error {
 	if err := c.Restore(decode); err != nil {
 		return err
 	}

@@ -251,7 +251,7 @@ func TestTakingOverFromTheFirstRevisionKeepsItsSimulationsAndFindsItsFailures(t 
 			t.Fatal(err)
 		}
 		next := New(c.problem, c.increments, c.key)
-		if err := next.TakeOver(gob.NewDecoder(&saved).Decode); err != nil {
+		if err := next.TakeOver(1, gob.NewDecoder(&saved).Decode); err != nil {
 			t.Fatal(err)
 		}
 		return next

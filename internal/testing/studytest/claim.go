@@ -21,7 +21,14 @@ func Claim(
 	t testing.TB, store storage.Store, path, source string, models ...part.Entry[part.Model],
 ) (*record.Study, schedule.Job) {
 	t.Helper()
-	catalog := study.NewCatalog(models...)
+	return ClaimUnder(t, store, path, source, study.NewCatalog(models...))
+}
+
+// ClaimUnder is [Claim] with a whole catalog, such as one whose methods have other revisions.
+func ClaimUnder(
+	t testing.TB, store storage.Store, path, source string, catalog *study.Catalog,
+) (*record.Study, schedule.Job) {
+	t.Helper()
 	parsed, err := study.Parse(path, []byte(source), nil, catalog)
 	Must(t, err)
 	// "test" stands for the program's version. No cell gets any further check.
