@@ -98,6 +98,10 @@ func buildOptimize(s key.Settings, p *part.Problem) (*part.MethodPlan, error) {
 		simulations += float64(increment-reserved-comparing) * float64(lastClock(p).Stage)
 	}
 	settings.Prepare()
+	gradient := part.NoGradient
+	if settings.Gradients {
+		gradient = part.IfGiven
+	}
 	// Measuring is the least sample behind the decision's reported means. EndedAt lets a user raise the budget of a run
 	// that the method's first revision finished. Streams lets the method work in every stage of data, and AnyRegion
 	// lets it have whole numbers, choices and constraints. Measures tells that it reports the outputs' means itself.
@@ -106,7 +110,7 @@ func buildOptimize(s key.Settings, p *part.Problem) (*part.MethodPlan, error) {
 		New:     func(k random.Key) part.Method { return optimize.New(settings, k) },
 		Columns: []string{"value_se", "ci_low", "ci_high", "common_value", "common_se"},
 		Streams: true, AnyRegion: true, Measures: true, Budgeted: true, Reserved: reserved, Comparing: comparing,
-		Budgets: budgets, EndedAt: optimize.EndedAt,
+		Budgets: budgets, EndedAt: optimize.EndedAt, Gradient: gradient,
 		Revision: optimize.Revision, Measuring: settings.LeastScoring(),
 		Objective: r, Risk: attitude, Simulations: simulations, Rows: min(simulations, 1e6),
 		Seconds: settings.Seconds() * float64(lastClock(p).Stage),

@@ -38,6 +38,21 @@ type Binder interface {
 	Bind(variables region.Variables, outputs []string)
 }
 
+// A GradientBinder is a model that only a trial can show to have gradients. It is told what was found before it is
+// bound as a [Binder].
+type GradientBinder interface {
+	BindGradients(decision *region.Region, found FoundGradients)
+}
+
+// FoundGradients is what a study knows about the gradients that its Python or R functions return. A manifest holds it.
+type FoundGradients struct {
+	// ByFunction tells, for each FILE:FUNCTION that has had a trial, whether it returns gradients.
+	ByFunction map[string]bool `json:"by_function,omitempty"`
+	// AreOutputs tells that the study was begun by a version that took them for an output. Its later runs must have the
+	// same columns as its first, and take the same differences.
+	AreOutputs bool `json:"are_outputs,omitempty"`
+}
+
 // A Parameterised model has settings that an objective or a constraint may name.
 type Parameterised interface {
 	// Parameters returns the settings by name, as JSON values.
@@ -93,6 +108,9 @@ type Description struct {
 	SumAtMost float64
 	// Gradient is the estimator that Simulate offers.
 	Gradient Estimator
+	// GradientIsOfObjective tells that the model differentiates the study's objective, even if that is a formula.
+	// Otherwise its gradient is that of its own value.
+	GradientIsOfObjective bool
 	// Outputs and Series are the numbers and the lists that a simulation measures beside its own value.
 	Outputs []string
 	Series  []Series

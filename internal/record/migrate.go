@@ -33,9 +33,10 @@ func (m *Manifest) migrate() error {
 	m.Identity = fmt.Sprintf("%.8x", sha256.Sum256(fmt.Append(nil, m.Created.UnixNano())))
 	m.Lacks.Identity = true
 	// The releases of those formats gave a simulator no clean starts, and the study's later runs must be made in the
-	// same way.
+	// same way. They also took a function's gradients for an output.
 	if m.Simulator != nil {
 		m.Simulator.Unguarded = true
+		m.Simulator.Gradients.AreOutputs = true
 	}
 	m.keepEarlierValues()
 	if m.Format < 3 {

@@ -18,6 +18,7 @@ func (m *Manifest) Parsed(catalog *study.Catalog) (*study.Study, error) {
 	if err == nil && m.Simulator != nil {
 		// The outputs of a user's simulator were found by the trial when the study was submitted.
 		s.Outputs = m.Simulator.Outputs
+		s.Gradients = m.Simulator.Gradients
 	}
 	return s, err
 }

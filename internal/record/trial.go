@@ -1,11 +1,15 @@
 package record
 
+import "github.com/simsweep/simsweep/internal/part"
+
 // A Trial is what was learnt about a user's simulator from the few simulations that are made when its
 // study is submitted.
 // It is stored in the study's manifest, so that every process that runs the study calls the simulator in the same way.
 type Trial struct {
 	// Outputs are the names of the simulator's outputs, or nil if the trial showed none.
 	Outputs []string `json:"outputs,omitempty"`
+	// Gradients tells which of the study's functions return gradients.
+	Gradients part.FoundGradients `json:"gradients,omitzero"`
 	// Seconds is how long a simulation took, or 0 if that is unknown.
 	Seconds float64 `json:"seconds,omitempty"`
 	// Skipped tells that the study has model.trial false. Its simulations may take hours, so none is made to check

@@ -157,12 +157,13 @@ func readDescription(s key.Settings, kind launch.Kind) (part.Description, error)
 		return d, err
 	}
 	d.FixedSeed = s.Bool("fixed_seed")
-	// A function or a plain program gets a seed for each simulation. The protocol has one seed for a whole call, and
-	// is the only way to give gradients. A study that leaves the launch to the operator must assume the protocol.
+	// A function or a plain program gets a seed for each simulation. The protocol has one seed for a whole call.
+	// A study that leaves the launch to the operator must assume the protocol.
 	// Divisible tells that a call may be cut between any two of its simulations.
 	d.Divisible = kind.IsFunction() || kind == launch.Plain
 	if !d.Divisible {
-		// The program's gradient is used wherever it gives one, and a central difference elsewhere.
+		// The program's gradient is used wherever it gives one, and a central difference elsewhere. Whether a
+		// function gives gradients is settled later, by [Simulator.BindGradients].
 		d.Gradient = part.Optional
 	}
 	return d, nil

@@ -73,6 +73,29 @@ func (m *Simulator) Bind(variables region.Variables, outputs []string) {
 	}
 }
 
+// BindGradients implements [part.GradientBinder]. It settles whether a function offers gradients.
+func (m *Simulator) BindGradients(decision *region.Region, found part.FoundGradients) {
+	if !m.client.Launch.Kind.IsFunction() || found.AreOutputs {
+		return
+	}
+	m.client.Outputs.Gradients = output.NewGradientReader(decision)
+	d := &m.description
+	d.GradientIsOfObjective = true
+	switch gives, isKnown := found.ByFunction[m.Function()]; {
+	case !isKnown:
+		d.Gradient = part.Optional
+	case gives:
+		d.Gradient = part.Pathwise
+	default:
+		d.Gradient = part.NoGradient
+	}
+}
+
+// ListsGradients reports whether the study takes a function's gradients for an output.
+func (m *Simulator) ListsGradients() bool {
+	return m.client.Outputs.Gradients != nil && slices.Contains(m.description.OutputNames(), output.Gradients)
+}
+
 // BindConditions implements [part.Conditioned]. Like has the conditions of one observed case of a calibration, with
 // which a trial can call the simulator.
 func (m *Simulator) BindConditions(like []part.Setting) error {
@@ -163,8 +186,16 @@ func (m *Simulator) Launch() string { return m.client.LaunchID() }
 // PythonFunction returns the simulator's FILE:FUNCTION, or "" if it is no Python function. The Python package finds by
 // that name the caller's own function, to compare it with the copy that is sent.
 func (m *Simulator) PythonFunction() string {
+	if m.client.Launch.Kind != launch.Python {
+		return ""
+	}
+	return m.Function()
+}
+
+// Function returns the simulator's FILE:FUNCTION, or "" if it is a program.
+func (m *Simulator) Function() string {
 	l := m.client.Launch
-	if l.Kind != launch.Python {
+	if !l.Kind.IsFunction() {
 		return ""
 	}
 	return l.File + ":" + l.Function

@@ -53,6 +53,9 @@ func (c *Cell) readDecision(study *Study) error {
 	usesNames := s.Has("variables") || s.Has("objective") || s.Has("constraints") || s.Has("tradeoff")
 	// A named cell speaks of variables and outputs by name, and not only of coordinates and a cost.
 	c.Named = usesNames || c.kind.SpeaksInNames()
+	if model, ok := c.Plan.Model.(part.GradientBinder); ok {
+		model.BindGradients(r, study.Gradients)
+	}
 	// The study's Outputs are the names that the simulator gave in its trial, or nil before that.
 	c.bind(study.Outputs)
 	if err := c.readObjective(s); err != nil {

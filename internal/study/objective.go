@@ -171,7 +171,9 @@ func (c *Cell) readObjective(s key.Settings) error {
 		// An objective that is just the model's own value needs no formula.
 		if objective != ownValue {
 			problem.Objective = term.At
-			problem.Model.Gradient = part.NoGradient // the model's gradient is of its own value, not of this formula
+			if !problem.Model.GradientIsOfObjective {
+				problem.Model.Gradient = part.NoGradient // the model's gradient is of its own value, not of this formula
+			}
 		}
 	}
 	for _, constraint := range s.Texts("constraints") {

@@ -16,6 +16,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
@@ -39,6 +40,8 @@ type Study struct {
 	// Outputs are the names of the outputs that the simulator gave in its trial, or nil if there was no trial.
 	// Set them before building a cell. A study's cells are built once to try the simulator, and again with these names.
 	Outputs []string
+	// Gradients is what the trial showed of a function's gradients. Set it together with Outputs.
+	Gradients part.FoundGradients
 
 	// GoesOn tells that the file is run again to finish or to grow a stored study. Set it before building a cell. Keys
 	// that do nothing are then let through; see unused.go.

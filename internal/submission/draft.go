@@ -76,6 +76,9 @@ func (r *reading) draft(ctx context.Context, s *study.Study) (*plan.Draft, error
 	storeErr := r.openStored(ctx)
 	// A key that does nothing is refused in a new study, but a stored study that has one must still be able to grow.
 	s.GoesOn = r.stored != nil
+	if r.stored != nil && r.stored.Simulator != nil {
+		s.Gradients = r.stored.Simulator.Gradients
+	}
 	d, err := plan.NewDraft(s, r.submitter.Version, r.collect)
 	if err != nil {
 		return nil, err
@@ -110,6 +113,7 @@ func (r *reading) draft(ctx context.Context, s *study.Study) (*plan.Draft, error
 
 	// The simulator's outputs are known at last, so build the cells again and check them against those.
 	s.Outputs = r.found.Outputs
+	s.Gradients = r.found.Gradients
 	notesBeforeTrial := d.Notes
 	d, err = plan.NewDraft(s, r.submitter.Version, r.complete)
 	if err != nil {

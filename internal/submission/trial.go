@@ -122,6 +122,9 @@ func (r *reading) try(ctx context.Context, launch string) error {
 		}
 		return nil
 	}
+	if function := m.Function(); function != "" && findings.Outputs != nil && r.stored == nil {
+		r.noteGradients(function, findings.GivesGradients)
+	}
 	r.adopt(findings, len(r.trials) == 1)
 	for _, w := range findings.Warnings {
 		r.warn(w)
@@ -130,6 +133,14 @@ func (r *reading) try(ctx context.Context, launch string) error {
 		r.found.Outputs = text.Distinct(append(r.found.Outputs, findings.Outputs...))
 	}
 	return nil
+}
+
+// noteGradients adds to the study's findings whether a function returns gradients.
+func (r *reading) noteGradients(function string, gives bool) {
+	if r.found.Gradients.ByFunction == nil {
+		r.found.Gradients.ByFunction = map[string]bool{}
+	}
+	r.found.Gradients.ByFunction[function] = gives
 }
 
 // adopt merges the findings of one launch's trial into those of the study, and applies the result to the cells that are
@@ -188,14 +199,20 @@ func (r *reading) complete(c *study.Cell) error {
 	if !ok {
 		return nil
 	}
+	if m.ListsGradients() {
+		return c.Errorf("model.outputs", "cannot have gradients, which is what a function calls the gradient of its "+
+			"objective; leave it out, or give that output another name")
+	}
 	seconds := r.found.Seconds
 	findings := r.trials[m.Launch()]
-	switch gradient := c.Plan.Method.Gradient; {
-	case findings.Outputs == nil || findings.Gradients: // Nothing is known, or the simulator gives gradients.
-	case gradient == part.Pathwise:
+	// What a trial shows of a function is part of its model's description, so its method has planned with that.
+	lacksGradients := m.SpeaksProtocol() && findings.Outputs != nil && !findings.GivesGradients
+	switch method := c.Plan.Method; {
+	case method.Gradient == part.Pathwise && lacksGradients:
 		return c.Errorf("method.gradient", "is pathwise, but the simulator gives no gradients; use forward or central")
-	case gradient == part.Optional:
-		// The method will use central differences instead, so the estimate of its simulations must count those.
+	case method.Gradient == part.Optional && !method.Budgeted && (lacksGradients || !m.SpeaksProtocol()):
+		// The method will use central differences instead, as it must with most functions that have had no trial. So
+		// the estimate of its simulations counts those.
 		c.Plan.Method.Simulations *= float64(part.Central.Calls(len(c.Plan.Problem.Region.Start)))
 	}
 	m.Adopt(r.found.Trial)

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/simsweep/simsweep/algo/region"
 	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/simulator/fault"
 )
@@ -33,6 +34,17 @@ func (s Signature) Names(name string) bool {
 
 // Accepts reports whether a simulator with this signature would be given the argument with that name.
 func (s Signature) Accepts(name string) bool { return s.Names(name) || slices.Contains(s, AnyName) }
+
+// KeepsOrderOf reports whether the signature names the variables in their own order, as far as it names them at all.
+func (s Signature) KeepsOrderOf(variables region.Variables) bool {
+	var firsts []int
+	for _, name := range s {
+		if v := variables.Find(strings.TrimSuffix(name, "=")); v != nil {
+			firsts = append(firsts, v.First)
+		}
+	}
+	return slices.IsSorted(firsts)
+}
 
 // Check returns a [fault.Mistake] unless the set has every argument that a simulator with this signature requires. A
 // set is the arguments of one cell's simulations: its variables, parameters and inputs.

@@ -20,6 +20,9 @@ import (
 type Table struct {
 	// IsUnlisted tells that neither a trial nor the study has listed the outputs. It is set before any is stored.
 	IsUnlisted bool
+	// Gradients reads a function's gradients. If it is nil, [Gradients] is the name of an output like any other.
+	// It is set before any output is stored.
+	Gradients *GradientReader
 
 	model *part.Description
 	tell  func(notice string)

@@ -18,7 +18,7 @@ import (
 
 // A Watch is shown every output that is stored, by its column's name, whether or not the study has a place for it.
 // That is how a trial learns what a simulator gives. A list is shown as a checksum under a name such as beds[365],
-// and then item by item if it is short.
+// and then item by item if it is short. A function's gradient is shown last, under names for which [IsSlope] holds.
 type Watch func(column string, value float64)
 
 // A Writer stores a simulator's outputs in calls.
@@ -27,6 +27,8 @@ type Writer struct {
 	Table *Table
 	// Watch is nil except in a trial.
 	Watch Watch
+	// DoubtsOrder tells that a gradient which is one list could mean two orders of the variables, and is not checked.
+	DoubtsOrder bool
 }
 
 // ListMark begins a field that holds a list of numbers with commas between them, such as "[1,2,3".
@@ -34,7 +36,20 @@ const ListMark = "["
 
 // StoreFields stores the outputs of a task of one simulation. The fields are paths and values in turn. A value is a
 // number in Go's syntax, or a list after a [ListMark]. An output with any other value is left out, with a notice.
+// A function's gradient is among the fields too; see gradients.go.
 func (w Writer) StoreFields(t task.Task, fields []string) error {
+	if w.Table.Gradients == nil {
+		return w.storeOutputs(t, fields)
+	}
+	outputs, gradient := splitGradient(fields)
+	if err := w.storeOutputs(t, outputs); err != nil {
+		return err
+	}
+	return w.storeGradient(t, gradient)
+}
+
+// storeOutputs is [Writer.StoreFields] for fields that are all outputs.
+func (w Writer) storeOutputs(t task.Task, fields []string) error {
 	// The call's memory is reused, so all the task's results are first marked as missing.
 	t.Blank()
 	answer := Answer{Writer: w, Call: t.Call}

@@ -69,8 +69,11 @@ func (t Target) NewCall(given record.Simulation, count int) *part.Call {
 		Theta:      given.Theta,
 		Conditions: given.Conditions,
 		Values:     make([]float64, count),
-		Gradients:  make([]float64, count*len(given.Decision)),
 		Outputs:    make([]float64, count*len(t.Client.Model.Outputs)),
+	}
+	// A sample has a function's gradients among its outputs. So their form is not judged in a study that needs none.
+	if !t.Client.Model.Divisible {
+		call.Gradients = make([]float64, count*len(given.Decision))
 	}
 	// The 0 has the call begin at the first simulation of those random numbers.
 	call.Open(random.NewKey(uint64(t.Cell.Plan.Seed)).Child(given.Seed), 0)
@@ -102,7 +105,7 @@ type Sample struct {
 	// A series is among them as a checksum; see [output.Watch].
 	Names  []string
 	Values []float64
-	// Gradients is nil if the simulator gave none.
+	// Gradients is nil if the simulator gave none, or the call had no room for them.
 	Gradients []float64
 	// Took leaves out the time of any checks that the program made meanwhile.
 	Took time.Duration

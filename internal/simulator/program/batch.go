@@ -116,6 +116,8 @@ func (j *job) askRunner(ctx context.Context, s *session, tasks []task.Task, how 
 		IsNewCell:    isNewCell,
 		ForceTwister: j.kind() == launch.R && c.trial.Unguarded,
 	}
+	// Only the trial's check of the gradients can tell which of two orders a list of them has.
+	j.out.DoubtsOrder = c.trial.Skipped && !s.runner.Signature.KeepsOrderOf(c.Arguments.Variables)
 	// A check must not overwrite the results that it is compared with.
 	store := j.out.StoreFields
 	if how.isCheck {

@@ -3,6 +3,8 @@ package program
 import (
 	"context"
 	"errors"
+	"math"
+	"slices"
 	"time"
 
 	"github.com/simsweep/simsweep/internal/part"
@@ -63,10 +65,20 @@ func (p *Program) Simulate(ctx context.Context, c *Client, calls []part.Call, op
 	if p.launch.Kind == launch.Protocol {
 		return j.run(ctx, task.PerCall(calls), len(calls))
 	}
-	for k := range calls {
-		calls[k].Gradients = nil // Only the protocol has a way to give gradients.
+	if c.Outputs.Gradients == nil { // The simulator has no way to give gradients.
+		for k := range calls {
+			calls[k].Gradients = nil
+		}
 	}
-	return j.run(ctx, task.PerSimulation(calls), len(calls))
+	done, err := j.run(ctx, task.PerSimulation(calls), len(calls))
+	// A function that has had no trial may turn out to give no gradients. Its slopes are then all NaN.
+	isGiven := func(slope float64) bool { return !math.IsNaN(slope) }
+	for k := range done {
+		if c.Model.Gradient != part.Pathwise && !slices.ContainsFunc(calls[k].Gradients, isGiven) {
+			calls[k].Gradients = nil
+		}
+	}
+	return done, err
 }
 
 // run makes attempts until all the tasks of so many calls are done, or one has failed for good.
@@ -116,7 +128,11 @@ func (j *job) run(ctx context.Context, tasks []task.Task, calls int) (int, error
 		case j.countsAsMissing(err):
 			// The task's outputs all become missing. It is not tried again, so its restart files can go.
 			failed.Blank()
-			clear(failed.Call.Gradients)
+			if j.kind() == launch.Protocol {
+				clear(failed.Gradients())
+			} else {
+				failed.BlankGradients()
+			}
 			if j.saver != nil {
 				j.saver.MarkSpent(ctx)
 			}

@@ -45,9 +45,18 @@ func (t Task) Seed() uint32 { return t.Call.Seed(t.First) }
 // would otherwise keep the value of an earlier simulation.
 func (t Task) Blank() {
 	fill(t.Call.Values[t.First:t.End], math.NaN())
-	fill(rowsOf(t, t.Call.Outputs), math.NaN())
+	fill(t.Outputs(), math.NaN())
 	fill(rowsOf(t, t.Call.Series), part.AbsentSeries)
 }
+
+// BlankGradients marks the task's gradients as missing.
+func (t Task) BlankGradients() { fill(t.Gradients(), math.NaN()) }
+
+// Outputs returns the task's part of the call's outputs.
+func (t Task) Outputs() []float64 { return rowsOf(t, t.Call.Outputs) }
+
+// Gradients returns the task's part of the call's gradients, which is empty if the call has none.
+func (t Task) Gradients() []float64 { return rowsOf(t, t.Call.Gradients) }
 
 // rowsOf returns the task's rows of a table that has one row for each simulation of the call.
 func rowsOf[T any](t Task, table []T) []T {

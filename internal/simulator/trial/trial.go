@@ -35,9 +35,9 @@ import (
 type Findings struct {
 	// Trial is the part that is stored with the study. Its Outputs are nil if no simulation succeeded.
 	record.Trial
-	// Gradients tells that the simulator gives gradients.
-	Gradients bool
-	Warnings  []string
+	// GivesGradients tells that the simulator gives gradients.
+	GivesGradients bool
+	Warnings       []string
 }
 
 // A Trier tries simulators.
@@ -101,7 +101,7 @@ func (t Trier) Try(ctx context.Context, cells []*study.Cell) (found Findings, _ 
 			continue
 		}
 		if isFirstSuccess := found.Outputs == nil; isFirstSuccess {
-			found.Gradients = sample.Gradients != nil
+			found.GivesGradients = sample.Gradients != nil || slices.ContainsFunc(sample.Names, output.IsSlope)
 			found.Seconds = sample.Took.Seconds()
 			// The first success is the base for the checks of repeats, draws and seeds, which examine makes.
 			first := success{target: target, seed: attempt, sample: sample}
@@ -109,7 +109,7 @@ func (t Trier) Try(ctx context.Context, cells []*study.Cell) (found Findings, _ 
 				return found, err
 			}
 		}
-		found.Outputs = text.Distinct(append(found.Outputs, sample.Names...))
+		found.Outputs = slices.DeleteFunc(text.Distinct(append(found.Outputs, sample.Names...)), output.IsSlope)
 		if hasNeededOutputs(target.Cell, found.Outputs) {
 			break
 		}
@@ -205,6 +205,9 @@ func adviceOnWaiting(t probe.Target) string {
 // showsNoOutputs reports whether a simulation that succeeded shows nothing of the simulator's outputs.
 // A function may return None in place of its map, which is read as one missing value.
 func showsNoOutputs(s probe.Sample) bool {
+	if len(s.Names) > 0 && output.IsSlope(s.Names[0]) { // Slopes come last, so there is nothing else.
+		return true
+	}
 	return len(s.Names) == 0 || slices.Equal(s.Names, []string{output.Value}) && math.IsNaN(s.Values[0])
 }
 

@@ -39,6 +39,12 @@ const (
 // Further files may follow it, each after a line of the form "--- name".
 func NewBench(t testing.TB, keys, source string) *Bench {
 	t.Helper()
+	return NewBenchOf(t, keys, "method: simulate", source)
+}
+
+// NewBenchOf is [NewBench] for a study with other blocks beside its model, such as a method and a decision.
+func NewBenchOf(t testing.TB, keys, blocks, source string) *Bench {
+	t.Helper()
 	b := &Bench{TB: t, Dir: t.TempDir()}
 	// The keys tell the language, and so the name of the first file and what must be installed.
 	first := "model.py"
@@ -64,7 +70,7 @@ func NewBench(t testing.TB, keys, source string) *Bench {
 	studytest.Must(t, err)
 	t.Cleanup(programs.Close)
 	b.Programs = programs
-	document := fmt.Sprintf("{model: {%s, parameters: {k: 1}}, method: simulate, sweep: {k: [1, 2, 3, 4]}}", keys)
+	document := fmt.Sprintf("{model: {%s, parameters: {k: 1}}, %s, sweep: {k: [1, 2, 3, 4]}}", keys, blocks)
 	s, err := study.Parse("s.yaml", []byte(document), nil, study.NewCatalog(programs.Entry()))
 	studytest.Must(t, err)
 	for i := range s.Cells {

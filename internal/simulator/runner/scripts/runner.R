@@ -230,6 +230,10 @@ local(envir = new.env(parent = baseenv()), {
     labels <- paste0(own, "\037", seq_along(result))
     named <- which(nzchar(names(result)))
     labels[named] <- paste0(label, if (label != "") "\035", names(result)[named])
+    if (label == "" && !is.list(result)) {
+      # c(value = v, gradients = g) has flattened g, into gradients.q or gradients1 and so on.
+      labels <- sub("^gradients[.]", "gradients\035", sub("^gradients([0-9]+)$", "gradients\037\\1", labels))
+    }
     unlist(lapply(seq_along(result), function(i) outputs_of(labels[i], result[[i]])))
   }
 
