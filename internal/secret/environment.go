@@ -52,6 +52,9 @@ func readVariables(path string) (variables []string) {
 	return variables
 }
 
+// InVariable reports whether an environment variable, given as NAME=VALUE, holds a secret.
+func InVariable(variable string) bool { return len(secretValues([]string{variable})) > 0 }
+
 // secretValues returns the secrets in a list of variables, each of which is NAME=VALUE.
 func secretValues(environment []string) []string {
 	var values []string
