@@ -19,11 +19,11 @@ import (
 //go:embed examples
 var examples embed.FS
 
-// Main runs the submit command, with the worker as one more subcommand, and exits. The models are added to those that a
-// study can name.
+// Main runs the submit command, with serve and worker as further subcommands, and exits. The models are added to those
+// that a study can name.
 func Main(models ...Model) {
 	p := program(models)
-	os.Exit(p.Execute(p.Submit(p.Worker())))
+	os.Exit(p.Execute(p.Submit(p.Serve(), p.Worker())))
 }
 
 // Submit runs the submit command alone, and exits. On a cluster, the workers must be built with the same models.

@@ -63,6 +63,11 @@ func openS3(path string) (Store, error) {
 	if err != nil || !isPlainHTTP(endpoint) {
 		return nil, errors.New("AWS_ENDPOINT_URL must be of the form https://host:port")
 	}
+	return newBucket(name, prefix, endpoint, settings)
+}
+
+// newBucket returns the store under a prefix of a bucket, at an endpoint that has been checked.
+func newBucket(name, prefix string, endpoint *url.URL, settings awsSettings) (_ *bucket, err error) {
 	b := &bucket{name: name, prefix: prefix}
 	b.transport, err = newTransport(endpoint, settings)
 	if err != nil {

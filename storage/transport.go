@@ -36,7 +36,7 @@ func newTransport(endpoint *url.URL, settings awsSettings) (*transport, error) {
 	// The watchdog in progress.go limits every step of a request, so the wait for the reply's header
 	// needs no limit here.
 	// But a connection attempt goes on after its request has been given up, and so needs limits of its own.
-	next.DialContext = (&net.Dialer{Timeout: longestPatience, Control: limitUnsent}).DialContext
+	next.DialContext = newDialer().DialContext
 	next.TLSHandshakeTimeout = longestPatience
 	next.ResponseHeaderTimeout = 0
 	if file := settings.caBundle; file != "" && secure {
@@ -48,6 +48,9 @@ func newTransport(endpoint *url.URL, settings awsSettings) (*transport, error) {
 	}
 	return &transport{next: next, path: strings.TrimRight(endpoint.Path, "/"), settings: settings}, nil
 }
+
+// newDialer returns what opens the connections to S3.
+func newDialer() *net.Dialer { return &net.Dialer{Timeout: longestPatience, Control: limitUnsent} }
 
 func (t *transport) RoundTrip(request *http.Request) (_ *http.Response, err error) {
 	if t.path != "" {

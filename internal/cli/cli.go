@@ -83,7 +83,12 @@ func (p *Program) Execute(root *cobra.Command) int {
 	p.settings.Declare(root.PersistentFlags())
 	ctx, interrupt := context.WithCancel(ctx)
 	defer interrupt()
-	root.PersistentPreRunE = func(*cobra.Command, []string) error {
+	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {
+		if cmd.Name() == serveName {
+			if err := p.prepareToServe(cmd); err != nil {
+				return err
+			}
+		}
 		if p.screen.events {
 			// A calling program, such as the Python package, stops the command by closing its standard input.
 			followCaller(interrupt)

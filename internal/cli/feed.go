@@ -159,7 +159,7 @@ func (p *Program) feed(ctx context.Context, path string, f *feed) error {
 		// Every error so far is a mistake in the flags or the file, and so gets the exit status of bad input.
 		return exit{exitBadInput, err}
 	} else if p.settings.NATS == "" {
-		return badInput("feed needs NATS: set --nats or NATS_URL")
+		return badInput("feed needs NATS: set --nats or NATS_URL, or --cluster")
 	}
 	if t.Skipped != nil && f.columns == nil {
 		p.screen.say("leaving out what does not start with a number: %s; --columns can name them",
@@ -168,7 +168,7 @@ func (p *Program) feed(ctx context.Context, path string, f *feed) error {
 	for _, note := range slices.Concat(t.Notes, t.Warnings) {
 		p.screen.say("note: %s", asFlags(note))
 	}
-	bus, err := stream.Connect(ctx, p.settings.NATS)
+	bus, err := p.settings.ConnectNATS(ctx)
 	if err != nil {
 		return err
 	}

@@ -21,7 +21,8 @@ func (p *Program) Worker() *cobra.Command {
 			"its work back. It waits for Temporal, NATS and the store, and logs JSON.\n\n" +
 			"A control worker runs the workflows, and a compute worker the simulations. A\n" +
 			"fleet needs one of each, or one that is both.",
-		Example: "  worker --temporal localhost:7233 --nats localhost:4222 --store s3://simsweep\n" +
+		Example: "  worker --cluster worker.json\n" +
+			"  worker --temporal localhost:7233 --nats localhost:4222 --store s3://simsweep\n" +
 			"  worker --role compute --simulator clinic=python:clinic.py:simulate --listen :9090\n" +
 			"  worker --trust authorized_keys --has gpu=2,abaqus=1",
 		Args: cobra.NoArgs,
@@ -37,15 +38,17 @@ func (p *Program) Worker() *cobra.Command {
 			return badInput("--exit-when-idle is %s; it must be a time above 0, such as 2m", *idle)
 		}
 		if !p.settings.Clustered() {
-			return badInput("a worker needs Temporal: set --temporal or TEMPORAL_ADDRESS")
+			return badInput("a worker needs Temporal: start a cluster with simsweep serve, and give its worker.json " +
+				"to --cluster; for servers of your own, set --temporal or TEMPORAL_ADDRESS")
 		}
 		// A study may bring its own simulator, signed with its author's SSH key. The worker runs such code only if the
-		// key is in this file.
-		trust := bundle.Trust(cmp.Or(*trustFile, os.Getenv("SIMSWEEP_TRUST")))
-		if trust != "" {
-			if err := trust.Check(); err != nil {
-				return badInput("--trust: %v", err)
-			}
+		// key is in this file, or is the cluster's own.
+		trust := bundle.Trust{File: cmp.Or(*trustFile, os.Getenv("SIMSWEEP_TRUST"))}
+		if p.settings.Cluster != nil {
+			trust.ClusterKey = p.settings.Cluster.TrustedKey
+		}
+		if err := trust.Check(); err != nil {
+			return badInput("--trust: %v", err)
 		}
 		w := &fleet.Worker{
 			Settings: &p.settings, Catalog: p.control.Catalog, Log: slog.New(slog.NewJSONHandler(os.Stderr, nil)),

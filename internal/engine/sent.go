@@ -53,7 +53,7 @@ var (
 // sentBundle returns the files that were sent with the study, if a trusted key has signed them for this study.
 // The key is checked on every call, so that an operator can withdraw it from a running worker.
 func (e *Engine) sentBundle(ctx context.Context, s *openStudy) (*bundle.Bundle, error) {
-	if e.Trust == "" {
+	if e.Trust == (bundle.Trust{}) {
 		return nil, errNoTrust
 	}
 	if known := s.sent.Load(); known != nil && e.Trust.Accept(known) == nil {

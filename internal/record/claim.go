@@ -30,6 +30,9 @@ type Claim struct {
 	Host  string `json:"host"`
 	PID   int    `json:"pid"`
 	Queue string `json:"queue,omitempty"` // The cluster's task queue, or "" for a run on one machine.
+	// Cluster is the identity of the cluster of "simsweep serve" that runs the study, or "" for any other runner.
+	// When that cluster starts again, it knows by this which studies to resume.
+	Cluster string `json:"cluster,omitempty"`
 }
 
 // An End is how a claim ended.
@@ -172,10 +175,15 @@ func (f Folder) Claim(ctx context.Context, number int) (c Claim, _ error) {
 // Queue is the task queue of the cluster that is to run the study, or "" if this process runs it.
 // Take fails with [ErrTaken] if another process has made that claim or a later one.
 func (f Folder) Take(ctx context.Context, after int, queue string) (Claim, error) {
+	return f.TakeOn(ctx, after, queue, "")
+}
+
+// TakeOn is [Folder.Take] for a claim that names its cluster.
+func (f Folder) TakeOn(ctx context.Context, after int, queue, cluster string) (Claim, error) {
 	host, _ := os.Hostname()
 	const tokenLength = 12
 	token := strings.ToLower(rand.Text()[:tokenLength])
-	c := Claim{Number: after + 1, Token: token, Host: host, PID: os.Getpid(), Queue: queue}
+	c := Claim{Number: after + 1, Token: token, Host: host, PID: os.Getpid(), Queue: queue, Cluster: cluster}
 	data, _ := json.Marshal(c)
 	// The claim may exist already and still be ours, if the write was repeated after its reply was lost.
 	// So the winner is found by reading the token back.

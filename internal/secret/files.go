@@ -25,15 +25,20 @@ var (
 	// variablesFile matches the path of a file that may set variables. Some simulators call their input decks *.env.
 	variablesFile = regexp.MustCompile(`(?i)\.(env|renviron)$`)
 
-	// privateKeys match a key in the form of PEM, OpenSSH, PGP, PuTTY, NATS or age, also inside JSON or source code.
-	// The key's body must follow, because code that handles keys may well quote their first line.
+	// privateKeys match a key in the form of PEM, OpenSSH, PGP, PuTTY, NATS, age or a cluster file, also inside
+	// JSON or source code. The key's body must follow, because code that handles keys may well quote their first line.
 	privateKeys = []*regexp.Regexp{
 		regexp.MustCompile(`-----BEGIN [A-Z0-9 ]*(PRIVATE KEY|PRIVATE KEY BLOCK|NKEY SEED)-----` + keyBody),
 		regexp.MustCompile(`---- BEGIN SSH2 ENCRYPTED PRIVATE KEY ----` + keyBody),
 		regexp.MustCompile(`PuTTY-User-Key-File-\d+: ` + keyBody),
 		regexp.MustCompile(`AGE-SECRET-KEY-1[A-Z0-9]{40}`),
+		regexp.MustCompile(ClusterPrefix + `[A-Z2-7]{26}`),
 	}
 )
+
+// ClusterPrefix starts the secret of every cluster of "simsweep serve". By it a copy of cluster.json or worker.json is
+// recognized under any name.
+const ClusterPrefix = "simsweep-secret-"
 
 // keyBody matches the start of a key's base 64, after up to 300 characters of headers or line breaks.
 const keyBody = `(?s:.{0,300}?)[A-Za-z0-9+/]{40}`

@@ -78,13 +78,15 @@ var known struct {
 	sync.Mutex
 	environment []string
 	secrets     []secret
-	fromFiles   []string // The variables that LearnFile has found, each as NAME=VALUE.
+	fromFiles   []string // The variables that Learn was given, each as NAME=VALUE.
 }
 
 // LearnFile makes [Mask] hide the secrets of a file of variables too, such as .env. The file need not exist. A
 // simulator may load such a file by itself, so that its secrets are never in our environment.
-func LearnFile(path string) {
-	variables := readVariables(path)
+func LearnFile(path string) { Learn(readVariables(path)...) }
+
+// Learn makes [Mask] hide the secrets among some variables that are not in our environment. Each is NAME=VALUE.
+func Learn(variables ...string) {
 	known.Lock()
 	defer known.Unlock()
 	for _, variable := range variables {

@@ -34,6 +34,21 @@ type Bus struct {
 // Connect connects to NATS. It takes a credentials file and TLS files from
 // NATS_CREDS, NATS_CA, NATS_CERT and NATS_KEY.
 func Connect(ctx context.Context, url string) (*Bus, error) {
+	var options []nats.Option
+	if file := os.Getenv("NATS_CREDS"); file != "" {
+		options = append(options, nats.UserCredentials(file))
+	}
+	if file := os.Getenv("NATS_CA"); file != "" {
+		options = append(options, nats.RootCAs(file))
+	}
+	if file := os.Getenv("NATS_CERT"); file != "" {
+		options = append(options, nats.ClientCert(file, os.Getenv("NATS_KEY")))
+	}
+	return ConnectWith(ctx, url, options...)
+}
+
+// ConnectWith is [Connect] for a caller that has the credentials and the settings of TLS, and gives them as options.
+func ConnectWith(ctx context.Context, url string, access ...nats.Option) (*Bus, error) {
 	// These are the operator's settings for any JetStream stream that this process has to create.
 	streams, err := readStreamSettings()
 	if err != nil {
@@ -52,16 +67,7 @@ func Connect(ctx context.Context, url string) (*Bus, error) {
 		nats.IgnoreAuthErrorAbort(),
 		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) { b.noteDenial(err) }),
 	}
-	if file := os.Getenv("NATS_CREDS"); file != "" {
-		options = append(options, nats.UserCredentials(file))
-	}
-	if file := os.Getenv("NATS_CA"); file != "" {
-		options = append(options, nats.RootCAs(file))
-	}
-	if file := os.Getenv("NATS_CERT"); file != "" {
-		options = append(options, nats.ClientCert(file, os.Getenv("NATS_KEY")))
-	}
-	b.conn, err = nats.Connect(url, options...)
+	b.conn, err = nats.Connect(url, append(options, access...)...)
 	if err != nil {
 		if strings.Contains(err.Error(), "parse ") { // An error in parsing the URL would quote its password.
 			err = errors.New("the address is malformed")

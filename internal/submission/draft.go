@@ -143,7 +143,7 @@ func (r *reading) draft(ctx context.Context, s *study.Study) (*plan.Draft, error
 	// A private file that only a folder or a pattern has swept up, such as the raw data, is not sent.
 	r.withholdPrivateFiles(ctx)
 	for _, note := range text.Distinct(r.fileNotes) {
-		if !r.Quiet && r.submitter.KeyFile != "" { // Without a key, no file is stored.
+		if !r.Quiet && r.submitter.hasKey() { // Without a key, no file is stored.
 			r.submitter.Say("note: %s", note)
 		}
 	}
@@ -156,7 +156,7 @@ func (r *reading) draft(ctx context.Context, s *study.Study) (*plan.Draft, error
 }
 
 // sends reports whether workers will run the simulator from the files that are sent with the study.
-func (r *reading) sends() bool { return r.submitter.Settings.Clustered() && r.submitter.KeyFile != "" }
+func (r *reading) sends() bool { return r.submitter.Settings.Clustered() && r.submitter.hasKey() }
 
 // recheck checks that the simulator still gives the results of any stored study that the draft goes on with.
 // It returns the indices of the draft's cells that are new.

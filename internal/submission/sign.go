@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"path/filepath"
 
+	"golang.org/x/crypto/ssh"
+
 	"github.com/simsweep/simsweep/internal/plan"
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/simulator/bundle"
@@ -12,23 +14,42 @@ import (
 
 // A cluster's workers do not have the user's simulator. If the user names an SSH key in SIMSWEEP_KEY, "submit run"
 // packs the simulator's files, signs them with that key and stores them with the study. A worker runs them only if its
-// operator trusts the key. This file does the signing.
+// operator trusts the key. A cluster.json brings such a key with it. This file does the signing.
+
+// clusterKey returns the private key in the cluster file, or "". Every worker of that cluster trusts it, so it takes
+// precedence over SIMSWEEP_KEY.
+func (sub *Submitter) clusterKey() string {
+	if sub.Settings.Cluster == nil {
+		return ""
+	}
+	return sub.Settings.Cluster.SigningKey
+}
+
+// hasKey reports whether simulators are signed and stored with their studies.
+func (sub *Submitter) hasKey() bool { return sub.KeyFile != "" || sub.clusterKey() != "" }
+
+// signer loads the key. It asks for a passphrase only if the study goes to a cluster.
+func (sub *Submitter) signer(ctx context.Context) (ssh.Signer, error) {
+	if key := sub.clusterKey(); key != "" {
+		return ssh.ParsePrivateKey([]byte(key))
+	}
+	var ask func() ([]byte, error)
+	if sub.Settings.Clustered() && sub.AskPassphrase != nil {
+		ask = func() ([]byte, error) { return sub.AskPassphrase(sub.KeyFile) }
+	}
+	return bundle.LoadKey(ctx, sub.KeyFile, ask)
+}
 
 // Sign packs and signs the draft's simulator, if the user has named a key, and sets d.Sign to deliver the result when
 // the study is stored. Dir is the study file's folder. Any error is a mistake of the user's.
 func (sub *Submitter) Sign(ctx context.Context, d *plan.Draft, dir string) error {
-	path := sub.KeyFile
-	if path == "" || d.Simulator == nil {
+	if !sub.hasKey() || d.Simulator == nil {
 		return nil
 	}
 	// A local study is signed too, so that it can later move to a cluster. But it does not need the signature, so it
 	// never asks for a passphrase, and never fails for want of a key.
 	clustered := sub.Settings.Clustered()
-	var ask func() ([]byte, error)
-	if clustered && sub.AskPassphrase != nil {
-		ask = func() ([]byte, error) { return sub.AskPassphrase(path) }
-	}
-	signer, err := bundle.LoadKey(ctx, path, ask)
+	signer, err := sub.signer(ctx)
 	var packed *bundle.Packed
 	pack := func(m *record.Manifest) (*bundle.Packed, error) {
 		return bundle.Pack(bundle.Subject{Name: m.Name, Document: m.Document, Files: m.Simulator.Files}, dir, signer)
@@ -57,6 +78,8 @@ func (sub *Submitter) Sign(ctx context.Context, d *plan.Draft, dir string) error
 	switch {
 	case !clustered:
 		return nil
+	case err != nil && sub.clusterKey() != "":
+		return fmt.Errorf("the simulator cannot be sent to the cluster: %w", err)
 	case err != nil:
 		return fmt.Errorf("the simulator cannot be sent with SIMSWEEP_KEY: %w", err)
 	}

@@ -68,7 +68,7 @@ func hasGainedOrLostFiles(dir string, before, now map[string]string) bool {
 // have shown no need of it. This applies only to a new study, and only if its files are signed and sent.
 func (r *reading) withholdPrivateFiles(ctx context.Context) {
 	// Without a key nothing is signed, and so nothing is sent. A stored study's files are settled already.
-	if r.submitter.KeyFile == "" || r.stored != nil {
+	if !r.submitter.hasKey() || r.stored != nil {
 		return
 	}
 	// A file is the study's data if it has the name or the content of a file that a table was read from.

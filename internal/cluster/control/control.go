@@ -79,7 +79,7 @@ func (c *Controller) connect(ctx context.Context, m *record.Manifest) (err error
 		}
 	}
 	if err == nil && c.bus == nil && c.NATS != "" && (c.Clustered() || m.Live != nil) {
-		c.bus, err = stream.Connect(ctx, c.NATS)
+		c.bus, err = c.ConnectNATS(ctx)
 	}
 	return err
 }

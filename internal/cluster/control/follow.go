@@ -103,7 +103,7 @@ func (f *follower) listen(ctx context.Context, s *record.Study) {
 		return
 	}
 	// The follower has a connection of its own, since a subscription that is refused must not harm a local run.
-	bus, err := stream.Connect(ctx, f.NATS)
+	bus, err := f.ConnectNATS(ctx)
 	if err != nil {
 		return
 	}

@@ -35,7 +35,7 @@ func (c *Controller) create(ctx context.Context, m *record.Manifest, sub submiss
 	// The new study's objects go in a folder that no other process knows of until the manifest points to it.
 	// The manifest is written last, so the study appears whole or not at all. The 0 is the number of the claim before,
 	// of which a new study has none.
-	claim, err := folder.Take(ctx, 0, sub.fleet)
+	claim, err := folder.TakeOn(ctx, 0, sub.fleet, c.ClusterID())
 	if err == nil {
 		// This stores the signed simulator, if one is sent to the workers with the study.
 		err = sub.saveSent(ctx, folder, m)
@@ -70,7 +70,7 @@ func (c *Controller) reclaim(
 		return nil, err
 	}
 	// This fails if another command has claimed the study since the lease was read.
-	claim, err := stored.Take(ctx, lease.Number, sub.fleet)
+	claim, err := stored.TakeOn(ctx, lease.Number, sub.fleet, c.ClusterID())
 	if err != nil {
 		return nil, err
 	}

@@ -147,7 +147,7 @@ func (h *handover) carryOut(ctx context.Context, lease record.Lease) (_ *record.
 		return nil, claim, err
 	}
 	// The successor's first claim follows number 0, and names the fleet that is to run it.
-	claim, err = h.successor.Take(ctx, 0, h.sub.fleet)
+	claim, err = h.successor.TakeOn(ctx, 0, h.sub.fleet, h.ClusterID())
 	var s *record.Study
 	if err == nil {
 		s, err = h.retirement.HandOver(ctx, h.successor.Folder, h.manifest)

@@ -5,7 +5,6 @@ import (
 
 	"github.com/simsweep/simsweep/internal/engine/isolate"
 	"github.com/simsweep/simsweep/internal/engine/schedule"
-	"github.com/simsweep/simsweep/internal/stream"
 )
 
 // serveParent is the main function of a worker's child process. A user's model may crash or hang the process that runs
@@ -32,7 +31,7 @@ func (w *Worker) serveParent(ctx context.Context) (err error) {
 	a.Slots = 1
 	a.FleetSlots = server.FleetSlots // Only the parent can count the fleet's slots.
 	if w.NATS != "" {
-		a.Bus, err = stream.Connect(ctx, w.NATS)
+		a.Bus, err = w.ConnectNATS(ctx)
 		if err != nil {
 			return err
 		}

@@ -46,6 +46,7 @@ type Worker struct {
 	temporal   client.Client
 	activities activities.Activities
 	health     health
+	giveUp     context.CancelCauseFunc // giveUp stops the worker, for a cause that Run then returns.
 
 	// These cache the latest count of the whole fleet's slots; see fleetSlots.
 	counting     sync.Mutex
@@ -63,6 +64,13 @@ const longestStop = 25 * time.Hour
 
 // Run serves until ctx ends, and then hands its work back.
 func (w *Worker) Run(ctx context.Context) (err error) {
+	ctx, w.giveUp = context.WithCancelCause(ctx)
+	defer func() {
+		if refusal, ok := errors.AsType[*services.Refusal](context.Cause(ctx)); ok {
+			err = refusal
+		}
+		w.giveUp(nil)
+	}()
 	// With a thread to spare, heartbeats and answers need not wait for a simulation to be preempted.
 	if procs := runtime.GOMAXPROCS(0); os.Getenv("GOMAXPROCS") == "" && w.Slots >= procs {
 		runtime.GOMAXPROCS(procs + 1)

@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/simsweep/simsweep/internal/cluster/services"
-	"github.com/simsweep/simsweep/internal/stream"
 )
 
 // A worker does not exit when Temporal, the store or NATS is down.
@@ -24,13 +23,13 @@ func (w *Worker) checkStoreAndNATS(ctx context.Context) (err error) {
 	case a.Bus != nil:
 		err = a.Bus.Check(ctx)
 	case w.NATS != "":
-		a.Bus, err = stream.Connect(ctx, w.NATS)
+		a.Bus, err = w.ConnectNATS(ctx)
 	}
 	return errors.Join(w.CheckStore(ctx), err)
 }
 
 // await waits until the services answer, and reports false if ctx ended first. The worker waits so before it starts,
-// and again during an outage.
+// and again during an outage. If the cluster refuses the worker's file, await ends the worker's context itself.
 func (w *Worker) await(ctx context.Context) bool { return w.awaitWithin(ctx, 0) == nil }
 
 // awaitWithin is like await, but gives up with a service's error once its patience is over, unless that is 0.
@@ -41,6 +40,10 @@ func (w *Worker) awaitWithin(ctx context.Context, patience time.Duration) error 
 		err := errors.Join(w.CheckTemporal(ctx, w.temporal), w.checkStoreAndNATS(ctx))
 		if err == nil || patience > 0 && time.Since(start) > patience {
 			return err
+		}
+		if refusal, ok := errors.AsType[*services.Refusal](err); ok {
+			w.giveUp(refusal)
+			return refusal
 		}
 		w.health.set(err)
 		if time.Since(logged) > logEvery && ctx.Err() == nil {

@@ -25,6 +25,7 @@ import (
 	"google.golang.org/grpc/backoff"
 
 	"github.com/simsweep/simsweep/internal/capacity"
+	"github.com/simsweep/simsweep/internal/cluster/clusterfile"
 	"github.com/simsweep/simsweep/internal/proc"
 	"github.com/simsweep/simsweep/internal/stall"
 	"github.com/simsweep/simsweep/internal/study"
@@ -41,7 +42,13 @@ type Settings struct {
 	Simulators []string // Simulators has the values of --simulator, each of which allows a simulator to run here.
 	// Machine is what this process may give to simulations: its slots, its memory, and what --has declares.
 	Machine capacity.Machine
+	// Cluster is the file that has said where the services are, or nil if flags and variables have; see join.go.
+	Cluster *clusterfile.File
+	// MayHaveNoSlots lets --slots be 0, for a command that need not compute. It must be set before Resolve.
+	MayHaveNoSlots bool
 
+	// These are the values of --cluster and --fleet, or else of their variables.
+	clusterPath, chosenFleet string
 	// These are the values of --store, --temporal, --slots and --has, before Resolve has checked them.
 	flags                    *pflag.FlagSet
 	location, address, cores string
@@ -55,11 +62,13 @@ type Settings struct {
 // prints the defaults, and a URL may hold a password. [Settings.Resolve] reads the environment instead.
 func (s *Settings) Declare(flags *pflag.FlagSet) {
 	s.flags = flags
+	flags.StringVar(&s.clusterPath, "cluster", "",
+		"the `file` cluster.json or worker.json that serve has written [SIMSWEEP_CLUSTER]")
 	flags.StringVar(&s.location, "store", "",
 		"a `folder` or s3://bucket/prefix [SIMSWEEP_STORE] (default ./simsweep-results)")
 	flags.StringVar(&s.address, "temporal", "", "Temporal's `host:port` [TEMPORAL_ADDRESS]")
 	flags.StringVar(&s.NATS, "nats", "", "NATS's `url` [NATS_URL]")
-	flags.StringVar(&s.Fleet, "fleet", "", "the `name` of a set of workers [SIMSWEEP_FLEET] (default simsweep)")
+	flags.StringVar(&s.chosenFleet, "fleet", "", "the `name` of a set of workers [SIMSWEEP_FLEET] (default simsweep)")
 	flags.StringVar(&s.cores, "slots", "", "the `number` of cores to use [SIMSWEEP_SLOTS] (default all)")
 	flags.StringArrayVar(&s.has, "has", nil,
 		"the `counts` that this machine has for model.needs, as in gpu=2,abaqus=1 [SIMSWEEP_HAS]")
@@ -78,20 +87,29 @@ func (s *Settings) Resolve() (err error) {
 		return strings.TrimSpace(os.Getenv(variable))
 	}
 	s.NATS = setting(s.NATS, "nats", "NATS_URL")
-	s.Fleet = cmp.Or(setting(s.Fleet, "fleet", "SIMSWEEP_FLEET"), "simsweep")
+	s.chosenFleet = setting(s.chosenFleet, "fleet", "SIMSWEEP_FLEET")
+	s.Fleet = cmp.Or(s.chosenFleet, "simsweep")
 	if !study.ValidName(s.Fleet) {
 		return fmt.Errorf("--fleet is %q; it must be letters, digits, - and _", s.Fleet)
 	}
 	cores := cmp.Or(setting(s.cores, "slots", "SIMSWEEP_SLOTS"), strconv.Itoa(proc.Cores()))
 	s.Slots, err = strconv.Atoi(cores)
-	if err != nil || s.Slots < 1 || s.Slots > 10_000 {
-		return fmt.Errorf("--slots is %q; it must be a whole number from 1 to 10000", cores)
+	fewest := 1
+	if s.MayHaveNoSlots {
+		fewest = 0
+	}
+	if err != nil || s.Slots < fewest || s.Slots > 10_000 {
+		return fmt.Errorf("--slots is %q; it must be a whole number from %d to 10000", cores, fewest)
 	}
 	s.Machine, err = capacity.ThisMachine(s.Slots, setting(strings.Join(s.has, ","), "has", "SIMSWEEP_HAS"))
 	if err != nil {
 		return fmt.Errorf("--has: %w", err)
 	}
-	s.Store, err = storage.Open(cmp.Or(setting(s.location, "store", "SIMSWEEP_STORE"), "./simsweep-results"))
+	if path := setting(s.clusterPath, "cluster", "SIMSWEEP_CLUSTER"); path != "" {
+		return s.joinByFlag(path)
+	}
+	s.location = cmp.Or(setting(s.location, "store", "SIMSWEEP_STORE"), "./simsweep-results")
+	s.Store, err = storage.Open(s.location)
 	if err != nil {
 		return err
 	}
@@ -114,6 +132,17 @@ func (s *Settings) Resolve() (err error) {
 			"the rest", text.Redact(host))
 	}
 	return nil
+}
+
+// StoreLocation returns the folder or bucket that --store or its default names. It is empty under --cluster.
+func (s *Settings) StoreLocation() string { return s.location }
+
+// temporalAddress returns Temporal's host and port, for messages.
+func (s *Settings) temporalAddress() string {
+	if s.Cluster != nil {
+		return s.Cluster.Addresses[0]
+	}
+	return s.temporal.HostPort
 }
 
 // Clustered reports whether there is an address for Temporal. If so, studies run on a cluster's workers, and otherwise
@@ -140,6 +169,9 @@ func (s *Settings) CheckStore(ctx context.Context) error {
 	if cause := stalled.Load(); cause != nil && errors.Is(err, context.DeadlineExceeded) {
 		return cause
 	}
+	if s.Cluster != nil && s.Cluster.Store == "" { // The store is the cluster's own.
+		return s.explainRefusal(ctx, err, errors.Is(err, storage.ErrDenied))
+	}
 	return err
 }
 
@@ -152,11 +184,11 @@ func (s *Settings) Temporal(logger *slog.Logger, metrics client.MetricsHandler) 
 	retry.BaseDelay = 200 * time.Millisecond
 	retry.MaxDelay = 2 * time.Second
 	// This gives every request a deadline, so that one which gets no answer cannot hang its caller.
-	limits := &deadlines{service: "Temporal at " + options.HostPort}
-	options.ConnectionOptions.DialOptions = []grpc.DialOption{
+	limits := &deadlines{service: "Temporal at " + s.temporalAddress()}
+	options.ConnectionOptions.DialOptions = append([]grpc.DialOption{
 		grpc.WithConnectParams(grpc.ConnectParams{Backoff: retry, MinConnectTimeout: patience}),
 		grpc.WithChainUnaryInterceptor(limits.intercept),
-	}
+	}, options.ConnectionOptions.DialOptions...)
 	// All requests share one connection, so one that has gone silent must soon be replaced.
 	// Temporal drops a client that pings more often than every 10 s.
 	options.ConnectionOptions.KeepAliveTime = 12 * time.Second
@@ -166,12 +198,12 @@ func (s *Settings) Temporal(logger *slog.Logger, metrics client.MetricsHandler) 
 
 // CheckTemporal returns an error unless Temporal answers and has the namespace.
 func (s *Settings) CheckTemporal(ctx context.Context, c client.Client) error {
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	checking, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
-	_, err := c.WorkflowService().DescribeNamespace(ctx, &workflowservice.DescribeNamespaceRequest{
+	_, err := c.WorkflowService().DescribeNamespace(checking, &workflowservice.DescribeNamespaceRequest{
 		Namespace: s.Namespace(),
 	})
-	return s.temporalError(err)
+	return s.explainRefusal(ctx, s.temporalError(err), isDeniedByTemporal(err))
 }
 
 // temporalError rewords the error of a request to Temporal for the user. It returns nil for nil.
@@ -181,7 +213,7 @@ func (s *Settings) temporalError(err error) error {
 	}
 	if missing := (*serviceerror.NamespaceNotFound)(nil); errors.As(err, &missing) {
 		return fmt.Errorf("there is no namespace %s in Temporal at %s; create it, or set TEMPORAL_NAMESPACE",
-			s.Namespace(), s.temporal.HostPort)
+			s.Namespace(), s.temporalAddress())
 	}
-	return fmt.Errorf("cannot reach Temporal at %s: %w", s.temporal.HostPort, err)
+	return fmt.Errorf("cannot reach Temporal at %s: %w", s.temporalAddress(), err)
 }

@@ -42,7 +42,7 @@ func packed(t testing.TB, key any, path string) (Subject, *Packed, Trust) {
 	subject := Subject{Name: "study", Document: []byte(`{"model": 1}`), Files: map[string]string{path: digest([]byte(source))}}
 	p := must(Pack(subject, filepath.Dir(write(t, "model.py", []byte(source))), signer))
 	keys := append([]byte("\uFEFF# the team\r\n\r\n"), ssh.MarshalAuthorizedKey(signer.PublicKey())...)
-	return subject, p, Trust(write(t, "keys", keys))
+	return subject, p, Trust{File: write(t, "keys", keys)}
 }
 
 func TestABundleUnpacksAsItWasPacked(t *testing.T) {
@@ -67,7 +67,7 @@ func TestAPathOutsideTheFolderIsRefusedThoughSigned(t *testing.T) {
 
 func TestAKeyWithOptionsIsRefused(t *testing.T) {
 	line := append([]byte(`from="10.0.0.1" `), ssh.MarshalAuthorizedKey(must(ssh.NewPublicKey(testKey.Public())))...)
-	if err := Trust(write(t, "keys", line)).Check(); err == nil || !strings.Contains(err.Error(), "keys:1: the option from") {
+	if err := (Trust{File: write(t, "keys", line)}).Check(); err == nil || !strings.Contains(err.Error(), "keys:1: the option from") {
 		t.Error(err)
 	}
 }

@@ -32,7 +32,7 @@ func TestAStatedFingerprintDoesNotVouchForAFilesContent(t *testing.T) {
 	subject := Subject{Name: "study", Document: []byte("{}"), Files: map[string]string{"model.zip": fingerprint}}
 	signer := must(ssh.NewSignerFromKey(testKey))
 	p := must(Pack(subject, filepath.Dir(write(t, "model.zip", []byte(content))), signer))
-	b := must(Trust(write(t, "keys", ssh.MarshalAuthorizedKey(signer.PublicKey()))).Open(p.Signed, subject))
+	b := must(Trust{File: write(t, "keys", ssh.MarshalAuthorizedKey(signer.PublicKey()))}.Open(p.Signed, subject))
 
 	stored := func(digest string) ([]byte, error) { return p.Contents[digest], nil }
 	if err := b.Unpack(t.TempDir(), stored); err != nil {

@@ -21,9 +21,14 @@ import (
 // This file has the SSH keys on both sides of a bundle, which is a simulator's files, signed and sent with a study.
 // A worker runs a bundle only if its [Trust] lists the signer's public key. The submitter gets a signer from [LoadKey].
 
-// Trust is the path of a file of the public keys that a worker trusts, in the form of SSH's authorized_keys.
-// The file is read at every use, so a change needs no restart.
-type Trust string
+// Trust has the public keys that a worker trusts. Its zero value trusts none.
+type Trust struct {
+	// File is the path of a file in the form of SSH's authorized_keys, or "". It is read at every use, so a change
+	// needs no restart.
+	File string
+	// ClusterKey is one more line in that form, from the worker's cluster file, or "".
+	ClusterKey string
+}
 
 // Check returns an error if the file cannot be read, or has a line that is not a plain public key. A worker calls Check
 // as it starts, so that its operator hears of a mistake before any study is refused.
@@ -33,7 +38,17 @@ func (t Trust) Check() error {
 }
 
 func (t Trust) keys() (keys []ssh.PublicKey, _ error) {
-	content, err := os.ReadFile(string(t))
+	if t.ClusterKey != "" {
+		key, _, _, _, err := ssh.ParseAuthorizedKey([]byte(t.ClusterKey))
+		if err != nil {
+			return nil, errors.New("the trusted key in the cluster's file is damaged; copy that file again")
+		}
+		keys = append(keys, key)
+	}
+	if t.File == "" {
+		return keys, nil
+	}
+	content, err := os.ReadFile(t.File)
 	if err != nil {
 		return nil, err
 	}
@@ -45,11 +60,12 @@ func (t Trust) keys() (keys []ssh.PublicKey, _ error) {
 		}
 		key, _, options, _, err := ssh.ParseAuthorizedKey([]byte(line))
 		if err != nil {
-			return nil, fmt.Errorf("%s:%d: this is not a public key, such as the line in id_ed25519.pub", t, i+1)
+			return nil, fmt.Errorf("%s:%d: this is not a public key, such as the line in id_ed25519.pub", t.File, i+1)
 		}
 		// An option that narrows a key's use must not be dropped in silence.
 		if len(options) > 0 {
-			return nil, fmt.Errorf("%s:%d: the option %s cannot be honoured; give the key alone", t, i+1, options[0])
+			return nil, fmt.Errorf("%s:%d: the option %s cannot be honoured; give the key alone",
+				t.File, i+1, options[0])
 		}
 		keys = append(keys, key)
 	}
