@@ -1,7 +1,8 @@
 """Builds the package's wheels: as pip's build backend (PEP 517), and for make wheel.
 
 It needs Go and nothing from an index. A wheel is the package with the stripped command inside it,
-so it suits one platform and any Python.
+so it suits one platform and any Python. The servers of `simsweep serve` are a second wheel,
+simsweep-server, which holds only that program and which the extra simsweep[server] asks for.
 
     python3 python/wheels.py FOLDER VERSION linux/amd64 darwin/arm64
 """
@@ -45,9 +46,23 @@ Requires-Python: >=3.9
 Requires-Dist: cloudpickle>=2.1,<4
 Provides-Extra: pandas
 Requires-Dist: pandas; extra == "pandas"
+Provides-Extra: server
+Requires-Dist: simsweep-server=={version}; extra == "server"
 Description-Content-Type: text/markdown
 
 {readme}"""
+SERVER_METADATA = """\
+Metadata-Version: 2.2
+Name: simsweep-server
+Version: {version}
+Summary: Temporal, NATS and an S3 server in one program, for simsweep serve
+License: Apache-2.0
+Description-Content-Type: text/markdown
+
+{readme}"""
+# These are the Makefile's flags for the servers. With any others, Go would compile Temporal again,
+# which takes many minutes.
+SERVER_FLAGS = ["-trimpath", "-gcflags=all=-dwarf=false", "-ldflags=-s -w"]
 
 
 def build_wheel(
@@ -115,35 +130,70 @@ def metadata(version: str) -> bytes:
 
 def command(version: str, platform: str) -> bytes:
     """Build the command for a platform such as linux/amd64, and return its bytes."""
-    system, processor = platform.split("/")
     flags = f"-ldflags=-s -w -X github.com/simsweep/simsweep/internal/cli.released={version}"
+    return build(platform, ".", flags, "./cmd/simsweep")
+
+
+def build(platform: str, module: str, *arguments: str) -> bytes:
+    """Run go build for a platform in the folder of a module, and return the program's bytes."""
+    system, processor = platform.split("/")
     with tempfile.TemporaryDirectory() as folder:
-        file = Path(folder, "simsweep")
-        go("build", "-o", str(file), flags, "./cmd/simsweep", GOOS=system, GOARCH=processor)
+        file = Path(folder, "program")
+        go("-C", module, "build", "-o", str(file), *arguments, GOOS=system, GOARCH=processor)
         return file.read_bytes()
 
 
-def notices(platform: str) -> bytes:
-    """The licences of the Go modules that the command links."""
+def notices(platform: str, *flags: str) -> bytes:
+    """The licences of the Go modules that the command links, or with -server the servers."""
     # The tool runs on this machine, so any GOOS and GOARCH of the caller's are cleared.
-    return go("run", "./internal/dist", "-notices", platform, GOOS="", GOARCH="").encode()
+    return go("run", "./internal/dist", "-notices", *flags, platform, GOOS="", GOARCH="").encode()
+
+
+def tags_of(platform: str) -> str:
+    """A platform's tags, joined by dots as in a wheel's name."""
+    if platform not in PLATFORM_TAGS:
+        sys.exit(f"There is no wheel for {platform}, only for {', '.join(PLATFORM_TAGS)}.")
+    return PLATFORM_TAGS[platform]
+
+
+def executable(path: str, platform: str) -> str:
+    """A program's path with the suffix that it needs on a platform."""
+    return path + ".exe" if platform.startswith("windows") else path
 
 
 def write_wheel(folder: Path, version: str, platform: str) -> Path:
-    """Write the wheel for a platform into a folder, and return its path."""
-    if platform not in PLATFORM_TAGS:
-        sys.exit(f"There is no wheel for {platform}, only for {', '.join(PLATFORM_TAGS)}.")
-    name, tags = f"simsweep-{python_version(version)}", PLATFORM_TAGS[platform]
+    """Write the package's wheel for a platform into a folder, and return its path."""
+    name, tags = f"simsweep-{python_version(version)}", tags_of(platform)
     package, info = ROOT / "python" / "simsweep", f"{name}.dist-info"
-    suffix = ".exe" if platform.startswith("windows") else ""
-    program = f"simsweep/bin/simsweep{suffix}"
+    program = executable("simsweep/bin/simsweep", platform)
     files = {f"simsweep/{file.name}": file.read_bytes() for file in sorted(package.glob("*.py"))}
     files["simsweep/py.typed"] = b""
     files[program] = command(version, platform)
     files[f"{info}/METADATA"] = metadata(version)
-    files[f"{info}/LICENSE"] = (ROOT / "LICENSE").read_bytes()
     files[f"{info}/THIRD_PARTY_NOTICES"] = notices(platform)
     files[f"{info}/entry_points.txt"] = b"[console_scripts]\nsimsweep = simsweep.__main__:main\n"
+    return pack(folder, name, tags, files, program)
+
+
+def write_server_wheel(folder: Path, version: str, platform: str) -> Path:
+    """Write the wheel of simsweep-server for a platform into a folder, and return its path."""
+    name, tags = f"simsweep_server-{python_version(version)}", tags_of(platform)
+    # pip puts a wheel's scripts beside the environment's other commands, where serve looks.
+    program = executable(f"{name}.data/scripts/simsweep-server", platform)
+    readme = (ROOT / "docs" / "cluster.md").read_text("utf-8")
+    description = SERVER_METADATA.format(version=python_version(version), readme=readme)
+    files = {
+        program: build(platform, "server", *SERVER_FLAGS, "."),
+        f"{name}.dist-info/METADATA": description.encode(),
+        f"{name}.dist-info/THIRD_PARTY_NOTICES": notices(platform, "-server"),
+    }
+    return pack(folder, name, tags, files, program)
+
+
+def pack(folder: Path, name: str, tags: str, files: dict[str, bytes], program: str) -> Path:
+    """Add what every wheel has to some files, and write them. Only `program` is executable."""
+    info = f"{name}.dist-info"
+    files[f"{info}/LICENSE"] = (ROOT / "LICENSE").read_bytes()
     files[f"{info}/WHEEL"] = (
         "Wheel-Version: 1.0\nGenerator: simsweep\nRoot-Is-Purelib: false\n"
         + "".join(f"Tag: py3-none-{tag}\n" for tag in tags.split("."))
@@ -170,3 +220,4 @@ def record_line(file: str, content: bytes) -> str:
 if __name__ == "__main__":
     for target in sys.argv[3:]:
         print(write_wheel(Path(sys.argv[1]), sys.argv[2], target))
+        print(write_server_wheel(Path(sys.argv[1]), sys.argv[2], target))

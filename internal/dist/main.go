@@ -1,7 +1,8 @@
 // Command dist builds a release: an archive for each platform that its arguments name, such as linux/amd64, and a file
 // of their checksums. "make dist" runs it from the root of the repository.
 //
-// With -notices it only prints the third-party licences of one platform. "make wheel" uses that for the Python package.
+// With -notices it only prints the third-party licences of one platform, and with -server too those of simsweep-server.
+// "make wheel" uses that for the Python packages.
 package main
 
 import (
@@ -23,9 +24,14 @@ func main() {
 	version := flag.String("version", "devel", "of the release")
 	out := flag.String("out", "dist", "the folder to write")
 	noticesOnly := flag.Bool("notices", false, "only print the third-party notices of one platform")
+	ofServer := flag.Bool("server", false, "with -notices: print those of simsweep-server")
 	flag.Parse()
 	if *noticesOnly {
-		text, err := notices(flag.Arg(0))
+		programs := commands
+		if *ofServer {
+			programs = server
+		}
+		text, err := notices(flag.Arg(0), programs)
 		if err != nil {
 			log.Fatal(err)
 		}
@@ -85,7 +91,7 @@ func archive(version, platform string) (name string, data []byte, err error) {
 		}
 	}
 	// The notices are the licences of the third-party code that is linked into this platform's commands.
-	text, err := notices(platform)
+	text, err := notices(platform, commands)
 	if err := errors.Join(err, os.WriteFile(filepath.Join(dir, noticesFile), text, 0o666)); err != nil {
 		return "", nil, err
 	}

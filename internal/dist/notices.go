@@ -18,15 +18,24 @@ const noticesFile = "THIRD_PARTY_NOTICES"
 // isNotice matches the names of the files that hold a module's legal terms, such as LICENSE, COPYING.txt or NOTICE.
 var isNotice = regexp.MustCompile(`(?i)^((un)?licen[cs]e|copying|copyright|notice|patents)([-._].*)?$`)
 
-// notices returns the licences and notices of Go and of each module that the commands link on a platform. Each archive
+// A source is where some programs are built from: the folder of their module, and the pattern of their packages.
+type source struct{ module, packages string }
+
+var (
+	commands = source{module: ".", packages: "./cmd/..."}
+	server   = source{module: "server", packages: "."}
+)
+
+// notices returns the licences and notices of Go and of each module that some programs link on a platform. Each archive
 // of a release gets this text as its noticesFile.
-func notices(platform string) ([]byte, error) {
+func notices(platform string, programs source) ([]byte, error) {
 	// go list prints a line for each linked package, with three fields between tabs: the module and its version, the
 	// module's folder, and the package's folder. The standard library counts as the module Go.
 	// Our own packages are omitted.
 	const format = `{{if .Standard}}Go	{{.Root}}	{{.Root}}{{else if not .Module.Main}}` +
 		`{{.Module.Path}} {{.Module.Version}}	{{.Module.Dir}}	{{.Dir}}{{end}}`
-	list := goCommand(platform, "list", "-deps", "-f", format, "./cmd/...")
+	list := goCommand(platform, "list", "-deps", "-f", format, programs.packages)
+	list.Dir = programs.module
 	out, err := list.Output()
 	if err != nil {
 		return nil, err

@@ -18,7 +18,8 @@ from typing import Any, Callable
 from ._arguments import study_of
 from ._errors import Cancelled, Error, ModelError, SendError, StudyError, StudyWarning
 from ._naming import name_for
-from ._result import PathLike, Result, resolve_store
+from ._result import Result
+from ._stores import PathLike, resolve_store
 from ._study import Study
 
 __all__ = [
@@ -29,8 +30,9 @@ __all__ = [
 
 def optimize(
     model: Callable[..., Any] | str, /, *,
-    wait: bool = True, store: PathLike | None = None, slots: int | None = None,
-    has: Mapping[str, int | str] | None = None, fixed: bool = False, **keys: Any,
+    wait: bool = True, store: PathLike | None = None, cluster: PathLike | None = None,
+    slots: int | None = None, has: Mapping[str, int | str] | None = None, fixed: bool = False,
+    **keys: Any,
 ) -> Result:
     """Search for the best decision. One call of `model` is one simulation.
 
@@ -40,13 +42,14 @@ def optimize(
     """
     # With from_arguments, an error names the call's argument, and not the study's key.
     study = Study(study_of("optimize", model, keys), from_arguments=True)
-    return _start(study, wait, store, _machine_flags(slots, has), fixed)
+    return _start(study, wait, resolve_store(store, cluster), _machine_flags(slots, has), fixed)
 
 
 def simulate(
     model: Callable[..., Any] | str, /, *,
-    wait: bool = True, store: PathLike | None = None, slots: int | None = None,
-    has: Mapping[str, int | str] | None = None, fixed: bool = False, **keys: Any,
+    wait: bool = True, store: PathLike | None = None, cluster: PathLike | None = None,
+    slots: int | None = None, has: Mapping[str, int | str] | None = None, fixed: bool = False,
+    **keys: Any,
 ) -> Result:
     """Simulate each cell of a `sweep` for some `replications`, and compare them.
 
@@ -54,26 +57,27 @@ def simulate(
     file, a DataFrame or a list of dicts.
     """
     study = Study(study_of("simulate", model, keys), from_arguments=True)
-    return _start(study, wait, store, _machine_flags(slots, has), fixed)
+    return _start(study, wait, resolve_store(store, cluster), _machine_flags(slots, has), fixed)
 
 
 def calibrate(
     model: Callable[..., Any] | str, /, *,
-    wait: bool = True, store: PathLike | None = None, slots: int | None = None,
-    has: Mapping[str, int | str] | None = None, fixed: bool = False, **keys: Any,
+    wait: bool = True, store: PathLike | None = None, cluster: PathLike | None = None,
+    slots: int | None = None, has: Mapping[str, int | str] | None = None, fixed: bool = False,
+    **keys: Any,
 ) -> Result:
     """Learn the model's `unknowns` from what was `observed`, whose file may be a DataFrame.
 
     The arguments are as in `optimize`, with no objective. `table("draws")` has the result.
     """
     study = Study(study_of("calibrate", model, keys), from_arguments=True)
-    return _start(study, wait, store, _machine_flags(slots, has), fixed)
+    return _start(study, wait, resolve_store(store, cluster), _machine_flags(slots, has), fixed)
 
 
 def run(
     study: PathLike | Mapping[str, Any], *,
-    wait: bool = True, store: PathLike | None = None, slots: int | None = None,
-    has: Mapping[str, int | str] | None = None, fixed: bool = False,
+    wait: bool = True, store: PathLike | None = None, cluster: PathLike | None = None,
+    slots: int | None = None, has: Mapping[str, int | str] | None = None, fixed: bool = False,
 ) -> Result:
     """Run a study file, or a dict of the same keys. The same study again resumes, or is done.
 
@@ -82,31 +86,32 @@ def run(
     s3://bucket/prefix, and `slots` the number of cores to use. `has` says what else this machine
     has for the model's `needs`, as in {"gpu": 2}.
 
+    `cluster` is the cluster.json of `simsweep serve`, and is SIMSWEEP_CLUSTER by default. The study
+    then runs on that cluster's workers, and is kept in its store.
+
     `fixed=True` says that the simulator was changed to repair a stored study. The cells whose
     results stay the same are then kept, and the others are computed anew.
     """
     if isinstance(study, Mapping):
-        return _start(Study(study), wait, store, _machine_flags(slots, has), fixed)
+        place = resolve_store(store, cluster)
+        return _start(Study(study), wait, place, _machine_flags(slots, has), fixed)
     if not isinstance(study, (str, os.PathLike)):
         raise StudyError("must be a path or a dict; optimize and simulate take a function", "study")
     # The study's name is in its file. The result learns it from the command, once that has started.
-    result = Result("", resolve_store(store))
+    result = Result("", resolve_store(store, cluster))
     result._start([*_flags(_machine_flags(slots, has), fixed), "--", os.fspath(study)])
     return result._follow(wait)
 
 
-def open(name: str, *, store: PathLike | None = None) -> Result:
+def open(name: str, *, store: PathLike | None = None, cluster: PathLike | None = None) -> Result:
     """A stored or running study. Its `wait()` follows it to its end."""
-    result = Result(name, resolve_store(store))
+    result = Result(name, resolve_store(store, cluster))
     result.status  # Reading this raises an error if the store has no such study.
     return result
 
 
-def _start(
-    study: Study, wait: bool, store: PathLike | None, machine: list[str], fixed: bool,
-) -> Result:
+def _start(study: Study, wait: bool, place: str, machine: list[str], fixed: bool) -> Result:
     """Submit a study that was made in this process, and wait for its end if that is wanted."""
-    place = resolve_store(store)
     # A study with no name gets one, by which the same call later finds it again.
     if not study.is_named:
         study.rename(name_for(study, place, fixed))

@@ -1,4 +1,4 @@
-"""The `simsweep` command that pip installs, which has every command of submit, and worker.
+"""The `simsweep` command that pip installs, which has every command of submit, serve and worker.
 
 It only starts the Go program that the wheel holds. On the way it sets PATH, so that a study which
 names no interpreter gets the Python that has the user's packages.

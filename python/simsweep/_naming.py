@@ -12,6 +12,7 @@ import re
 from . import _copies
 from ._command import output_of
 from ._errors import StudyError
+from ._stores import store_flags
 from ._study import Study
 
 
@@ -29,7 +30,7 @@ def name_for(study: Study, store: str, fixed: bool) -> str:
     if same or not fixed:
         return study.name
 
-    listed = json.loads(output_of("list", "--json", "--store", store))
+    listed = json.loads(output_of("list", "--json", *store_flags(store)))
     stored = [status for status in listed if is_automatic(status["name"])]
     if not stored:
         raise StudyError(

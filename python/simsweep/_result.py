@@ -17,7 +17,7 @@ import sys
 import warnings
 import weakref
 from pathlib import Path
-from typing import Any, Union
+from typing import Any
 
 from . import _copies, _tables
 from ._command import BAD_INPUT, CANCELLED, INTERRUPTED, Command, Event, output_of
@@ -25,11 +25,11 @@ from ._document import to_json
 from ._errors import (
     Cancelled, Error, ModelError, SendError, StudyError, StudyWarning, printable,
 )
-from ._files import USUAL_STORE, Files, fingerprint_of
+from ._files import Files, fingerprint_of
 from ._progress import Progress
+from ._stores import PathLike, store_flags
 from ._study import STUDY_FILE, Study
 
-PathLike = Union[str, "os.PathLike[str]"]
 REPORT_HEIGHT = 720  # pixels, in a notebook
 # These tell the user what an interrupt does to a study: one that runs here, and one on a cluster.
 STOPS = "stops at a checkpoint; the same call again goes on with it."
@@ -40,12 +40,6 @@ WHY_IT_DIFFERS = (
     "or its settings, do that inside the function. If it goes through a set of texts or objects, "
     "whose order differs from process to process, use sorted(). If it needs a file that it does "
     "not open from Python, list that in files. If it keeps a cache, clear that.")
-
-
-def resolve_store(store: PathLike | None) -> str:
-    """The store's full name, which holds if the working folder changes."""
-    name = os.fspath(store or os.environ.get("SIMSWEEP_STORE", "").strip() or USUAL_STORE)
-    return name if "://" in name else os.path.abspath(name)
 
 
 def warn(text: str) -> None:
@@ -134,7 +128,7 @@ class Result:
         store, status = self._locate()
 
         def written(table: str, form: str) -> bytes:
-            flags = ["--store", store, "--table", table, "--format", form]
+            flags = [*store_flags(store), "--table", table, "--format", form]
             return output_of("results", *flags, "--", status["name"])
 
         def cells() -> list[dict[str, Any]]:
@@ -228,12 +222,12 @@ class Result:
     def _address(self, may_have_grown: bool = False) -> list[str]:
         """The command's arguments that name the study."""
         store, status = self._locate(may_have_grown) if self._own else (self.store, {})
-        return ["--store", store, "--", status.get("name", self.name)]
+        return [*store_flags(store), "--", status.get("name", self.name)]
 
     def _locate(self, may_have_grown: bool = False) -> tuple[str, dict[str, Any]]:
         """The store that has this very study, and its status. It may now have a dated name."""
         def status_in(store: str) -> dict[str, Any]:
-            written = output_of("status", "--json", "--store", store, "--", self.name)
+            written = output_of("status", "--json", *store_flags(store), "--", self.name)
             return dict(json.loads(written))
 
         if not self._own:
@@ -244,7 +238,7 @@ class Result:
         except StudyError:  # a later study of its name has been deleted
             status = {}
         if status.get("identity") != identity:
-            studies = json.loads(output_of("list", "--json", "--store", self.store))
+            studies = json.loads(output_of("list", "--json", *store_flags(self.store)))
             status = next((own for own in studies if own.get("identity") == identity), {})
         if not status:
             raise StudyError(f"the study that this result had as {self.name} has been deleted")
@@ -299,7 +293,7 @@ class Result:
         # These files let the command check that a function which is sent gives the results that it
         # gives here.
         comparison = self._study.comparison() if self._study else None
-        command = Command(["run", "--store", self.store, *arguments], comparison)
+        command = Command(["run", *store_flags(self.store), *arguments], comparison)
         try:
             while (event := command.next_event()) is not None:
                 if event["event"] == "started":

@@ -64,6 +64,7 @@ PRIVATE_KEYS = [
     re.compile(rb"---- BEGIN SSH2 ENCRYPTED PRIVATE KEY ----" + KEY_BODY),
     re.compile(rb"PuTTY-User-Key-File-\d+: " + KEY_BODY),
     re.compile(rb"AGE-SECRET-KEY-1[A-Z0-9]{40}"),
+    re.compile(rb"simsweep-secret-[A-Z2-7]{26}"),  # in cluster.json and worker.json
 ]
 
 # The command keeps the variables of its own services (S3, NATS and Temporal) from simulators. So a
