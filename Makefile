@@ -6,17 +6,26 @@ SERVERS := bin/nats-server bin/versitygw bin/temporal
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo devel)
 PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64
 DIST ?= dist
+CLUSTER_DIR ?= .cluster
 BENCH ?= .
 FUZZTIME ?= 30s
 
-.PHONY: build tools cluster quick test soak test-kubernetes test-servers test-rest bench fuzz lint generate dist wheel
+.PHONY: build server tools cluster quick test soak test-kubernetes test-servers test-rest test-server-module bench fuzz lint generate dist wheel
 
 build: ## bin/submit and bin/worker
 	go build -o bin/ ./cmd/submit ./cmd/worker
 
-tools: $(SERVERS) ## the three servers
+tools: $(SERVERS) ## the three servers as programs of their own, which the tests stop one at a time
 
 TOOLFLAGS := -gcflags=all=-dwarf=false -ldflags='-s -w'
+
+# The first build of the servers takes about nine processor minutes. python/wheels.py has the same flags.
+server: bin/simsweep-server ## bin/simsweep, and bin/simsweep-server for its command serve
+	go build -o bin/ ./cmd/simsweep
+
+bin/simsweep-server: $(filter-out %_test.go,$(wildcard server/*.go)) server/go.mod server/go.sum
+	go -C server build $(TOOLFLAGS) -o ../$@ .
+	touch $@
 
 bin/%: tools/%/go.mod tools/%/go.sum
 	go -C tools/$* build $(TOOLFLAGS) -o ../../$@ $$(awk '$$1 == "tool" {print $$2}' $<)
@@ -31,9 +40,8 @@ bin/keda/crds: tools/keda/go.mod tools/keda/go.sum
 	rm -rf $@
 	install -D -m 644 -t $@ "$$(go -C tools/keda list -m -f '{{.Dir}}' github.com/kedacore/keda/v2)"/config/crd/bases/*.yaml
 
-cluster: build tools ## the servers and two workers on loopback; WORKER adds flags
-	go build -o bin/ ./internal/testing/devcluster/cluster
-	@exec bin/cluster $(WORKER)
+cluster: build server ## simsweep serve on loopback, with its data in CLUSTER_DIR; WORKER adds flags
+	@exec bin/simsweep serve --data '$(CLUSTER_DIR)' $(WORKER)
 
 # The tests are bound by processor time. So they collect garbage seldom, keep their memory's pages, and leave vet to lint.
 GOTEST := MAKEFLAGS= $(if $(SOAK),,RAPID_SEED=1) GOGC=300 GODEBUG=madvdontneed=0 go test -vet=off -timeout=$(if $(SOAK),5h,45m)
@@ -54,8 +62,8 @@ quick: ## the tests that take little time and start no server
 	$(COMPILE_ALL)
 	$(GOTEST) -short $$($(LIST_TESTED) | grep -v '/e2e$$')
 
-test: build tools ## every test, the slow ones at a smaller size
-	$(MAKE) --no-print-directory --keep-going -j2 test-servers test-rest
+test: build tools server ## every test, the slow ones at a smaller size
+	$(MAKE) --no-print-directory --keep-going -j2 test-servers test-rest test-server-module
 
 soak: ## every test at full size, with 1,000 seeded faults
 	SOAK=1 $(MAKE) --no-print-directory --keep-going test $(if $(filter Linux,$(shell uname)),test-kubernetes)
@@ -72,7 +80,11 @@ test-rest:
 	nice $(COMPILE_ALL)
 	nice env $(GOTEST) -count=1 $$($(LIST_TESTED) | grep -vE '$(WITH_SERVERS)')
 
-bench: build tools ## the figures of docs/performance.md; BENCH picks some
+# With the flags of its build, only the module's own code is compiled again.
+test-server-module:
+	nice go -C server test $(TOOLFLAGS) -vet=off -count=1 -o ../bin/tests/simsweep-server.test .
+
+bench: build tools server ## the figures of docs/performance.md; BENCH picks some
 	go test -p=1 -timeout=2h -run='^$$' -bench='$(BENCH)' ./algo/... ./internal/...
 
 fuzz: ## each fuzz target for FUZZTIME
@@ -82,6 +94,7 @@ fuzz: ## each fuzz target for FUZZTIME
 lint: bin/golangci-lint
 	go vet -tags=kubernetes ./...
 	bin/golangci-lint run ./...
+	cd server && GOFLAGS='$(GOFLAGS) -gcflags=all=-dwarf=false' ../bin/golangci-lint run ./...
 	cd tools/samplers && ../../bin/golangci-lint run ./...
 	git ls-files -z '*.py' | xargs -0 flake8 --max-line-length=100
 	git ls-files -z '*.py' | xargs -0 mypy --strict --cache-dir=/dev/null
@@ -94,5 +107,5 @@ generate: ## the vector kernels, the reference page and the schema
 dist: ## archives and their checksums
 	go run ./internal/dist -version '$(VERSION)' -out '$(DIST)' $(PLATFORMS)
 
-wheel: ## the Python package, as a wheel for each platform
+wheel: ## the Python package and its servers, as two wheels for each platform
 	python3 python/wheels.py '$(DIST)' '$(VERSION)' $(PLATFORMS)

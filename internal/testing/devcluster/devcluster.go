@@ -1,7 +1,7 @@
 //go:build unix
 
-// Package devcluster runs the real Temporal, NATS and S3 servers on loopback,
-// for make cluster and for the tests.
+// Package devcluster runs the real Temporal, NATS and S3 servers on loopback, for the tests. Unlike under
+// "simsweep serve", each is a process of its own, so that a test can stop or freeze one of them.
 package devcluster
 
 import (
@@ -18,7 +18,6 @@ import (
 	"strconv"
 	"strings"
 	"sync"
-	"time"
 
 	"go.temporal.io/api/workflowservice/v1"
 	"go.temporal.io/sdk/client"
@@ -37,20 +36,14 @@ const (
 type Cluster struct {
 	Dir                string
 	Temporal, NATS, S3 *Process
-	// Their addresses as host:port. UI is Temporal's, and empty if it has none.
-	TemporalAddress, NATSAddress, S3Address, UIAddress string
+	// Their addresses as host:port.
+	TemporalAddress, NATSAddress, S3Address string
 }
 
-// New lays out a cluster of the servers in the folder bin, and starts nothing. A cluster for a person has the servers'
-// usual ports where they are free, and Temporal's UI. One for a test has random ports, so that many can run at once.
-func New(bin, dir string, forPerson bool) (*Cluster, error) {
-	address := func(usual int) string {
-		if forPerson && isFree(usual) {
-			return fmt.Sprint("127.0.0.1:", usual)
-		}
-		return FreeAddress()
-	}
-	c := &Cluster{Dir: dir, TemporalAddress: address(7233), NATSAddress: address(4222), S3Address: address(7070)}
+// New lays out a cluster of the servers in the folder bin, and starts nothing. Its ports are random, so that many
+// clusters can run at once.
+func New(bin, dir string) (*Cluster, error) {
+	c := &Cluster{Dir: dir, TemporalAddress: FreeAddress(), NATSAddress: FreeAddress(), S3Address: FreeAddress()}
 	server := func(name, address string, args ...string) *Process {
 		return &Process{
 			Args: append([]string{filepath.Join(bin, name)}, args...), Log: filepath.Join(dir, name+".log"),
@@ -71,23 +64,17 @@ func New(bin, dir string, forPerson bool) (*Cluster, error) {
 		"--access", AccessKey, "--secret", SecretKey, "--port", c.S3Address, "--quiet",
 		"posix", filepath.Join(dir, "s3"))
 	c.Temporal = server("temporal", c.TemporalAddress,
-		"server", "start-dev", "--ip", "127.0.0.1", "-p", Port(c.TemporalAddress),
+		"server", "start-dev", "--headless", "--ip", "127.0.0.1", "-p", Port(c.TemporalAddress),
 		"-f", filepath.Join(dir, "temporal", "temporal.db"),
 		"--sqlite-pragma", "journal_mode=wal", "--sqlite-pragma", "synchronous=1",
 		// The defaults make every activity wait several times as long.
 		"--dynamic-config-value", "history.transferProcessorMaxPollRPS=1000",
 		"--dynamic-config-value", "matching.numTaskqueueReadPartitions=1",
-		"--dynamic-config-value", "matching.numTaskqueueWritePartitions=1")
+		"--dynamic-config-value", "matching.numTaskqueueWritePartitions=1",
+		// No test reads the server's own metrics, and each test's task queues would add to their number.
+		"--dynamic-config-value", "metrics.breakdownByTaskQueue=false",
+		"--dynamic-config-value", "metrics.breakdownByPartition=false")
 	c.Temporal.Ready = c.temporalReady
-	if forPerson {
-		c.UIAddress = address(8233)
-		c.Temporal.Args = append(c.Temporal.Args, "--ui-port", Port(c.UIAddress))
-	} else {
-		c.Temporal.Args = append(c.Temporal.Args, "--headless",
-			// No test reads the server's own metrics, and each test's task queues would add to their number.
-			"--dynamic-config-value", "metrics.breakdownByTaskQueue=false",
-			"--dynamic-config-value", "metrics.breakdownByPartition=false")
-	}
 	return c, errors.Join(
 		os.MkdirAll(filepath.Join(dir, "s3", Bucket), 0o777), // To the S3 server, each folder is a bucket.
 		os.MkdirAll(filepath.Join(dir, "temporal"), 0o777),
@@ -101,15 +88,6 @@ func (c *Cluster) Start(ctx context.Context) error {
 		group.Go(func() error { return p.Start(ctx) })
 	}
 	return group.Wait()
-}
-
-// Stop stops processes together, giving each 10 seconds.
-func Stop(processes ...*Process) {
-	var all sync.WaitGroup
-	for _, p := range processes {
-		all.Go(func() { p.Stop(10 * time.Second) })
-	}
-	all.Wait()
 }
 
 // Env returns the environment that points submit and worker at the cluster.

@@ -12,9 +12,8 @@ import (
 
 // This file makes the key with which a submitter signs a simulator's files, and by which workers trust them.
 
-// MakeKey writes an SSH key to path, and its public half to path.pub, unless they are there. The command behind make
-// cluster calls it. The key has no passphrase, and the public half is written last, so that it shows the pair to be
-// whole.
+// MakeKey writes an SSH key to path, and its public half to path.pub, unless they are there. The key has no
+// passphrase, and the public half is written last, so that it shows the pair to be whole.
 func MakeKey(path string) error {
 	if _, err := os.Stat(path + ".pub"); err == nil {
 		return nil

@@ -18,8 +18,7 @@ func ForTest(t testing.TB) *Cluster {
 	if err != nil {
 		t.Fatal(err)
 	}
-	// The false says that the cluster is not for a person. It then has random ports, so that many can run at once.
-	c, err := New(bin, t.TempDir(), false)
+	c, err := New(bin, t.TempDir())
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -127,7 +127,7 @@ func BenchmarkTwoSlots(b *testing.B) {
 	})
 }
 
-// twoWorkers returns a user of a new cluster like that of make cluster.
+// twoWorkers returns a user of a new cluster with two workers.
 func twoWorkers(b *testing.B) (*user, []*worker) {
 	u := newUser(b).on(ownCluster(b))
 	return u, []*worker{u.worker(), u.worker()}

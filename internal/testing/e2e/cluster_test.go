@@ -8,8 +8,6 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
-	"sync"
-	"syscall"
 	"testing"
 	"time"
 
@@ -270,31 +268,4 @@ func TestUnfitWorkersAddNothing(t *testing.T) {
 	u.worker("--role=compute")
 	u.submit("watch", "study")
 	same(t, "on a fit worker", u.tables("study"), u.undisturbed("study.yaml"))
-}
-
-// usualPorts is held by a test whose cluster takes the servers' usual ports where they are free.
-var usualPorts sync.Mutex
-
-func TestMakeCluster(t *testing.T) {
-	t.Parallel()
-	usualPorts.Lock()
-	t.Cleanup(usualPorts.Unlock)
-	u := newUser(t)
-	u = u.with("CLUSTER_DIR=" + u.dir)
-	u.example("streaming")
-	u.command(0, "go", "build", "-C", root, "-o", "bin/", "./internal/testing/devcluster/cluster")
-	p := u.spawn("Ctrl-C stops everything", filepath.Join(bin, "cluster"))
-	u.command(1, filepath.Join(bin, "cluster")).says(t, "already running")
-	_, ui, _ := strings.Cut(p.Output(), "UI is at ")
-	ui, _, _ = strings.Cut(ui, ". ")
-	studytest.Await(t, "Temporal's UI", func() bool { code, _ := get(t, ui); return code == http.StatusOK })
-	u.command(0, "sh", "-c", `. ./env && "$0" run streaming.yaml --set replications=3`, u.submits[0]).says(t, "on the fleet simsweep", "s3://simsweep/streaming")
-	p.Signal(syscall.SIGINT)
-	if !p.State().Success() {
-		t.Errorf("it ended with %s", p.State())
-	}
-	if code, _ := get(t, ui); code != 0 {
-		t.Error("Temporal outlived the cluster")
-	}
-	contains(t, u.read("worker1.log")+u.read("worker2.log"), `"msg":"stopping"`)
 }

@@ -29,7 +29,7 @@ var (
 func TestMain(m *testing.M) {
 	if os.Getenv("E2E_PROGRAM") != "" {
 		p := &cli.Program{Models: testModels()}
-		os.Exit(p.Execute(p.Submit(p.Worker())))
+		os.Exit(p.Execute(p.Submit(p.Serve(), p.Worker())))
 	}
 	flag.Parse()
 	var err error
@@ -61,7 +61,7 @@ func commonCluster(t testing.TB) *devcluster.Cluster {
 		var dir string
 		dir, common.err = os.MkdirTemp("", "simsweep-e2e") //nolint:usetesting // It outlives the test.
 		if common.err == nil {
-			common.Cluster, common.err = devcluster.New(bin, dir, false)
+			common.Cluster, common.err = devcluster.New(bin, dir)
 		}
 		if common.err == nil {
 			// The S3 server would close its connection after each reply, and a new one costs as much as a request.

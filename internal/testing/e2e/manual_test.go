@@ -76,9 +76,8 @@ func (r *reader) run(line string) {
 	switch {
 	case strings.HasSuffix(command, " test"): // which is what is running
 	case strings.HasSuffix(command, " cluster"):
-		usualPorts.Lock()
-		r.t.Cleanup(usualPorts.Unlock)
-		cluster := r.spawn("Ctrl-C stops everything", "/bin/sh", "-c", "exec "+command)
+		needsServers(r.t)
+		cluster := r.spawn(serveReady, "/bin/sh", "-c", "exec "+command+" WORKER=--listen="+devcluster.FreeAddress())
 		r.t.Cleanup(func() { cluster.Stop(time.Minute) })
 	case strings.HasSuffix(command, "submit ui"):
 		pages := r.spawn("Ctrl-C stops it", "/bin/sh", "-c", "exec "+command+" --listen "+devcluster.FreeAddress())

@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"testing"
 
 	"github.com/simsweep/simsweep/internal/secret"
@@ -150,11 +151,29 @@ func checkInstalled(t *testing.T, u *user, source string) {
 	u.submit("worker", "--help").says(t, "--trust")
 }
 
+var wheelFolder struct {
+	sync.Once
+	path string
+}
+
+// builtWheels returns a folder with this platform's two wheels, which are built once for all tests.
+func builtWheels(t *testing.T) string {
+	wheelFolder.Do(func() {
+		path := filepath.Join(os.TempDir(), "wheels") // TestMain has made that folder, and removes it.
+		newUser(t).command(0, "make", "-C", root, "wheel", "DIST="+path, "VERSION=v0.0.1-3-gabc",
+			"PLATFORMS="+runtime.GOOS+"/"+runtime.GOARCH)
+		wheelFolder.path = path
+	})
+	if wheelFolder.path == "" {
+		t.Fatal("another test has failed to build the wheels")
+	}
+	return wheelFolder.path
+}
+
 func TestAWheelRunsTheReadmesExample(t *testing.T) {
 	t.Parallel()
 	u := newUser(t)
-	u.command(0, "make", "-C", root, "wheel", "DIST="+u.dir, "VERSION=v0.0.1-3-gabc", "PLATFORMS="+runtime.GOOS+"/"+runtime.GOARCH)
-	wheels, _ := filepath.Glob(filepath.Join(u.dir, "simsweep-0.0.1+3.gabc-py3-none-*.whl"))
+	wheels, _ := filepath.Glob(filepath.Join(builtWheels(t), "simsweep-0.0.1+3.gabc-py3-none-*.whl"))
 	if len(wheels) != 1 {
 		t.Fatalf("the wheels are %q", wheels)
 	}

@@ -71,7 +71,7 @@ type fleet struct {
 
 func newFleet(t *testing.T) *fleet {
 	f := &fleet{Plane: Start(t, bin), t: t, dir: t.TempDir()}
-	servers, err := devcluster.New(bin, t.TempDir(), false)
+	servers, err := devcluster.New(bin, t.TempDir())
 	studytest.Must(t, err)
 	t.Cleanup(servers.Kill)
 	studytest.Must(t, servers.Start(t.Context()))
