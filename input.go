@@ -29,6 +29,9 @@ import (
 //	triangular         low, mode, high
 //	negative-binomial  mean, size
 //
+// With further columns in [InputOptions.With], normal and lognormal are multivariate. θ then has every column's mean,
+// every column's sd, and the correlations.
+//
 // The other families are categorical, empirical and auto, which is the default. Draw a categorical input with
 // [Call.Label]. Empirical and auto show only a mean and an sd in θ, so draw from them with [Call.Input].
 type Input struct {

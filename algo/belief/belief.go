@@ -65,7 +65,7 @@ func learning(e entry) entry {
 
 // noFixedParameters tells a user why θ has hidden coordinates, which only the inputs' own samplers can read.
 const noFixedParameters = "an empirical or auto input has no fixed parameters, nor has one with labels, a cycle, " +
-	"blocks or a guess"
+	"blocks or a guess, or one with many columns and a joint family"
 
 // parametric wraps the entry of a belief that needs a likelihood over all the coordinates of θ.
 // The result refuses a model whose θ has hidden coordinates.
@@ -75,7 +75,11 @@ func parametric(e entry) entry {
 		if p.Model.Hidden > 0 {
 			return nil, refuse(e.Name, noFixedParameters, &p.Model)
 		}
-		return build(s, p)
+		plan, err := build(s, p)
+		if err == nil {
+			plan.UsesLikelihood = true
+		}
+		return plan, err
 	}
 	return e
 }
@@ -153,7 +157,7 @@ func withPrior(s key.Settings, m *part.Description) (*part.BeliefPlan, error) {
 	if _, ok := m.Inputs.(part.Keeper); ok {
 		return nil, key.Errorf("prior",
 			"needs every input to be normal, lognormal, exponential, poisson, bernoulli or gamma, "+
-				"with no gaps or window; give one input a guess instead")
+				"with no columns, gaps or window; give one input a guess instead")
 	}
 	imaginer, ok := m.Inputs.(part.Imaginer)
 	if !ok {

@@ -50,10 +50,13 @@ func Custom(stated []part.Input, truth []float64) (part.Description, error) {
 	// A user can state only the shown coordinates, which are not a whole θ if some are hidden.
 	if truth != nil && d.Hidden > 0 {
 		return d, key.Errorf("truth", "needs every input to state a family with parameters, "+
-			"and to have no cycle, by or blocks; empirical and auto have none")
+			"and to have no cycle, by or blocks, and at most 10 columns; empirical and auto have no parameters")
 	}
 	if truth != nil {
 		if problem := d.Check(truth); problem != "" {
+			return d, &key.Error{Key: "truth", Problem: problem}
+		}
+		if problem := input.CheckCorrelations(d.Inputs, truth); problem != "" {
 			return d, &key.Error{Key: "truth", Problem: problem}
 		}
 	}

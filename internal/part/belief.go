@@ -11,7 +11,9 @@ import (
 
 // A BeliefPlan makes a belief for each run of a cell, and holds what is known of those beliefs before any run starts.
 type BeliefPlan struct {
-	New func() Belief
+	// UsesLikelihood tells that the belief is formed from the inputs' log-likelihood, as a grid or a chain is.
+	UsesLikelihood bool
+	New            func() Belief
 	// Least is how many observations are needed before the belief can be formed.
 	Least int
 	// Prior, if it is not nil, is the statistics that a run starts from before it has seen any data. The prior thus

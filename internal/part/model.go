@@ -189,12 +189,12 @@ func (d *Description) Observed() (inputs []Input) {
 	return inputs
 }
 
-// mostFeatures is the most coordinates of θ that a row of a reply carries. It bounds the size of a reply.
-const mostFeatures = 100
+// MostFeatures is the most coordinates of θ that a row of a reply carries. It bounds the size of a reply.
+const MostFeatures = 100
 
 // Features returns how many of θ's first coordinates a reply carries under the extra [Features], so that results can be
 // regressed on them.
-func (d *Description) Features() int { return min(len(d.Parameters), mostFeatures) }
+func (d *Description) Features() int { return min(len(d.Parameters), MostFeatures) }
 
 // Check says what is wrong with theta as a value of θ, or returns "". It is for a θ that a study states, and its words
 // follow the key's name in a message.

@@ -91,4 +91,7 @@ type Findings struct {
 	Warnings []string
 	// Refusals say why the data cannot be used. Each follows the key model.inputs in a message.
 	Refusals []string
+	// Singular has a clause for each column that makes a joint input's covariance singular. The likelihood of such an
+	// input has no maximum, so only a belief that does without the likelihood can serve.
+	Singular []string
 }

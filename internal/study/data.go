@@ -210,6 +210,9 @@ func (c *Cell) checkEachColumn() error {
 		return nil
 	case len(findings.Refusals) > 0:
 		return c.Errorf("model.inputs", "%s", findings.Refusals[0])
+	case findings.Singular != nil && c.Plan.Belief.UsesLikelihood:
+		return c.Errorf("belief.name", "is %s, which cannot serve columns with a joint family where %s; "+
+			"use conjugate, or leave that column out", c.settings["belief.name"], findings.Singular[0])
 	case c.Plan.Belief.Least == 0: // the belief needs no data
 		return nil
 	}

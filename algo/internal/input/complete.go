@@ -35,9 +35,9 @@ func Complete(stated []part.Input) ([]part.Input, error) {
 		if err := checkInput(in); err != nil {
 			return nil, err
 		}
-		// Whole rows and segments can only be drawn as they were recorded. This follows the checks, so that a refusal
-		// names the family that the user stated.
-		if in.Rows || hasSegments(in) {
+		// Segments are drawn as they were recorded, and so are whole rows unless they have a joint family. This follows
+		// the checks, so that a refusal names the family that the user stated.
+		if in.Rows && !isJoint(in) || hasSegments(in) {
 			in.Family = Empirical
 		}
 	}

@@ -34,6 +34,7 @@ type examination struct {
 	findings []finding
 	notes    []string
 	refusals []string
+	singular []string // See [part.Findings].
 	// account is that of the input that is being examined. Its learner says what became of each of its rows.
 	account part.RowAccount
 	// firstRow is where the rows of that input's file begin among the rows of all the files.

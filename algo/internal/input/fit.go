@@ -104,6 +104,9 @@ func (f *fit) findMoments() (mean, sd []float64) {
 			// The mean of a bootstrap has exact moments, which replace the simulated ones.
 			plain.correctMoments(ownMean, ownSD)
 		}
+		if joint, isJoint := own.(*jointFit); isJoint {
+			joint.correctMoments(ownMean, ownSD)
+		}
 	}
 	return mean, sd
 }

@@ -105,7 +105,7 @@ func (k *Kept) Samplers() (samplers []part.Sampler) {
 		// Only a single table of numbers counts. Labels, groups and cycles are described by their details, and an
 		// unknown's form is no table. Where an input may be a table, the regression for ranges describes a draw by its
 		// cumulative weights too.
-		mayBeTable := !hasDetails(p.input) && p.formSize() > 0 && p.input.Unknown == nil
+		mayBeTable := !hasDetails(p.input) && p.formSize() > 0 && p.input.Unknown == nil && !isJoint(&p.input)
 		samplers = append(samplers, part.Sampler{
 			Input: p.input, End: p.hi, MayBeTable: mayBeTable,
 			At: func(theta []float64) part.Distribution { return p.at(k.split(&p, theta)) },
@@ -131,6 +131,10 @@ func (k *Kept) Layout() part.Layout { return k.layout }
 func (k *Kept) Sample(s *random.Stream, _, theta, row []float64) {
 	for _, p := range k.inputs {
 		d := p.at(k.split(&p, theta))
+		if isJoint(&p.input) {
+			copy(row[p.column:], d.Process.Start(s)())
+			continue
+		}
 		d.Draw(s.Uniform(), row[p.column:][:1])
 	}
 }

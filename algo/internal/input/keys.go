@@ -15,6 +15,7 @@ var basicKeys = []key.Key{
 	{Name: "column", Kind: key.Text, Help: "The column of the data."},
 	{Name: "columns", Kind: key.Texts,
 		Help: "In place of column: whole rows of these are drawn together, which keeps their dependence. " +
+			"With the family normal or lognormal, they have the multivariate one. " +
 			"With gaps, they are a date and a time of day, which are joined."},
 	{Name: "from", Kind: key.Text,
 		Help: "In place of column: a column of times. An observation is the time from this column to the column to."},

@@ -74,6 +74,8 @@ type recipe struct {
 	part.Input
 	details int // The most details that the learner may show.
 	entries int // The most strata in a sample of the data, and so the most entries in a table.
+	// correlations says what a joint input shows of its correlations.
+	correlations correlationView
 
 	isGroup     bool // This is one group of an input that is divided by the labels of another column.
 	namesGroups bool // Some input is divided into groups by this input's column.
@@ -92,11 +94,22 @@ func learnersOf(inputs []part.Input) (learners []learner) {
 	}
 	details := min(mostDetails, mostDetailsInAll/max(detailed, 1))
 	build := builderOf(options)
-	for _, in := range inputs {
-		r := recipe{Input: in, details: details, entries: mostStrata, namesGroups: namesGroups(&in, inputs)}
-		learners = append(learners, build(r))
+	// Joint inputs show ever less of their correlations, until θ is short enough for its results to have ranges.
+	for view := everyPair; ; view++ {
+		learners = nil
+		shown := 0
+		for _, in := range inputs {
+			l := build(recipe{
+				Input: in, details: details, entries: mostStrata, correlations: view,
+				namesGroups: namesGroups(&in, inputs),
+			})
+			learners = append(learners, l)
+			shown += len(l.parameters())
+		}
+		if shown <= part.MostFeatures || view == noCorrelations {
+			return learners
+		}
 	}
-	return learners
 }
 
 // builderOf returns a builder that wraps an input's base in the transforms of those of the given options that the input
@@ -126,6 +139,9 @@ func newBase(r recipe) learner {
 	}
 	// The plain learner takes the observations to be independent. Its family is nil unless a parametric one is named.
 	plain := plainLearner{recipe: r, family: named(r.Family)}
+	if isJoint(&r.Input) {
+		return newJointLearner(plain)
+	}
 	for _, o := range optionsOf(&r.Input) {
 		if o.base != nil {
 			return o.base(plain)

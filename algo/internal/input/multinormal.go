@@ -9,8 +9,7 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
-// This file has the correlated inputs of the built-in models newsvendor and portfolio. A user's own inputs never use
-// it.
+// This file has the correlated inputs of the built-in models newsvendor and portfolio. A user's own are in joint.go.
 
 // MaxDimension is the most columns of a [Multinormal].
 const MaxDimension = 32
@@ -215,17 +214,9 @@ func (m *Multinormal) DrawPosterior(s *random.Stream, stats, theta []float64) {
 	l := part.Grow(new(smallMatrix)[:], d*d)
 	a := part.Grow(new(smallMatrix)[:], d*d)
 	root := part.Grow(new(smallMatrix)[:], d*d)
-	// With the scatter matrix L·Lᵀ and Bartlett's triangular A, the covariance is root·rootᵀ, where root = L·A⁻ᵀ.
 	copy(l, scatter)
 	vector.Cholesky(l, d)
-	for i := range d {
-		for j := range i {
-			a[i*d+j] = s.Normal()
-		}
-		a[i*d+i] = math.Sqrt(2 * s.Gamma((n-1-float64(i))/2))
-	}
-	invertLower(a, d)
-	timesTranspose(root, l, a, d)
+	drawInverseWishart(s, n-1, l, root, a, d)
 	timesTranspose(l, root, root, d)
 	m.setCovariance(theta, l, 1)
 	// Given the covariance Σ, the mean is normal around the sample mean, with covariance Σ/n. a is

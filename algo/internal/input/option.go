@@ -61,12 +61,12 @@ func optionsOf(in *part.Input) (own []*option) {
 }
 
 // NeedsKeeping reports whether an input needs [Kept], because the sufficient statistics of [Independent] cannot serve.
-// Those serve only the [Families], and only with options that work on sums. Kept keeps the rows themselves, while
-// Independent keeps only sums of them. An input with To is the time between two columns, and an unknown is a constant
-// that nobody measured.
+// Those serve only the [Families] of one column, and only with options that work on sums. Kept keeps the rows
+// themselves, while Independent keeps only sums of them. An input with To is the time between two columns, and an
+// unknown is a constant that nobody measured.
 func NeedsKeeping(in part.Input) bool {
 	needsRows := func(o *option) bool { return !o.worksOnSums }
-	return Families[in.Family] == nil || in.To != "" || in.Unknown != nil ||
+	return Families[in.Family] == nil || in.Rows || in.To != "" || in.Unknown != nil ||
 		slices.ContainsFunc(optionsOf(&in), needsRows)
 }
 

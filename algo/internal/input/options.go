@@ -48,8 +48,18 @@ var exclusions = []struct {
 	},
 	{
 		key:    "columns",
-		others: []string{parametricFamily, "to", "censored", "truncated", "guess"},
-		reason: "whole rows are drawn as they were recorded",
+		others: []string{oneColumnFamily},
+		reason: "whole rows are drawn as they were recorded, or from the family normal or lognormal",
+	},
+	{
+		key:    "columns",
+		others: []string{"to", "censored", "truncated", "guess"},
+		reason: "the input is learnt from whole rows, in which each column has its full value",
+	},
+	{
+		key:    jointFamily,
+		others: []string{"by"},
+		reason: "give each label an input with a where, or use family: empirical",
 	},
 	{
 		key:    "gaps",
@@ -87,6 +97,8 @@ var exclusions = []struct {
 const (
 	noColumn           = "a guess with no column"
 	parametricFamily   = "a family with parameters"
+	oneColumnFamily    = "a family with parameters that has no joint form"
+	jointFamily        = "a joint family"
 	uncensorableFamily = "a family with bounds"
 	unlikeArrivals     = "a family other than exponential"
 )
@@ -114,6 +126,12 @@ func statedKeys(in *part.Input) map[string]string {
 	// isTable tells that the family is auto or empirical.
 	if !isTable(in) {
 		stated[parametricFamily] = family
+	}
+	if !isTable(in) && !hasJointForm(in.Family) {
+		stated[oneColumnFamily] = family
+	}
+	if isJoint(in) {
+		stated[jointFamily] = "columns with " + family
 	}
 	if !canBeCensored(in.Family) {
 		stated[uncensorableFamily] = family

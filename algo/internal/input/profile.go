@@ -69,7 +69,7 @@ func Profile(inputs []part.Input, data Reading, check bool) (found part.Findings
 		}
 		first += width
 	}
-	found.Refusals = e.refusals
+	found.Refusals, found.Singular = e.refusals, e.singular
 	if check {
 		// These two look for drift and autocorrelation within a column, and for correlation between columns.
 		e.checkOrder()

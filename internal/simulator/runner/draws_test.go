@@ -104,3 +104,31 @@ func BenchmarkDrawsInR(b *testing.B) {
 		})
 	}
 }
+
+// Three draws of one standard normal column give away the numbers z of one row of three columns.
+func TestAJointRowIsItsMeanPlusItsFactorTimesNormalNumbers(t *testing.T) {
+	for k, sources := range map[launch.Kind][2]string{
+		launch.Python: {"def f(a): return {'z': a(6)}", "def f(a): return {'x': [*a(), *a(2)[0]]}"},
+		launch.R:      {"f <- function(a) list(z = a(6))", "f <- function(a) list(x = c(a(), a(2)[1, ]))"},
+	} {
+		t.Run(string(k), func(t *testing.T) {
+			t.Parallel()
+			z := simtest.Call(t, k, sources[0], "{column: a, family: normal}", []float64{0, 1}, 1)
+			for _, family := range []string{"normal", "lognormal"} {
+				// The first two columns have the correlation 0.6, and the third has none.
+				theta := []float64{1, 2, 3, 0.5, 2, 1, 0.6, 0, 0}
+				x := simtest.Call(t, k, sources[1], "{name: a, columns: [p, q, r], family: "+family+"}", theta, 1)
+				for _, first := range []int{1, 4} {
+					at := func(i int) float64 { return z[fmt.Sprint("z", first+i)][0] }
+					for i, want := range []float64{1 + 0.5*at(0), 2 + 2*(0.6*at(0)+0.8*at(1)), 3 + at(2)} {
+						got := x[fmt.Sprint("x", first+i)][0]
+						if family == "lognormal" {
+							got = math.Log(got)
+						}
+						studytest.Within(t, family, got, want, 1e-9)
+					}
+				}
+			}
+		})
+	}
+}

@@ -103,10 +103,29 @@ local(envir = new.env(parent = baseenv()), {
     if (spec$family == "blocks") {
       return(function(uniform) in_blocks(spec, uniform))
     }
+    if (spec$family == "multivariate-normal") {
+      return(jointly(spec$mean, spec$factor, identity))
+    }
+    if (spec$family == "multivariate-lognormal") {
+      return(jointly(spec$mu, spec$factor, exp))
+    }
     quantile <- quantile_of(spec)
     function(uniform) {
       force(uniform)
       function(n = 1) quantile(uniform(n))
+    }
+  }
+
+  # Returns what makes a sampler of the rows transform(mean + factor z), where z has a standard normal number for each
+  # column. As with recorded rows, one draw is a vector, and several are a matrix.
+  jointly <- function(mean, factor, transform) {
+    factor <- do.call(rbind, factor)
+    function(uniform) {
+      force(uniform)
+      function(n = 1) {
+        z <- matrix(stats::qnorm(uniform(n * length(mean))), nrow = length(mean))
+        transform(t(mean + factor %*% z))[, , drop = n == 1]
+      }
     }
   }
 

@@ -18,6 +18,7 @@ import typing
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from math import exp, log, log1p, sqrt
+from operator import mul
 from typing import Any
 
 # A uniform number may be exactly 0, whose quantile may be infinite, and LEAST then stands in for
@@ -47,6 +48,39 @@ def lognormal(mu: float, sigma: float) -> Maker:
             if size is not None:
                 return [draw() for _ in range(size)]
             return exp(mu + sigma * normal_quantile(uniform() or LEAST, 0.0, 1.0))
+
+        return draw
+
+    return make
+
+
+def multivariate_normal(mean: list[float], factor: list[list[float]]) -> Maker:
+    """A draw is the row mean + factor z, where z has a standard normal number for each column."""
+    # The factor is lower triangular, so the zeros at the end of each of its rows are left out.
+    rows = [(centre, row[: i + 1]) for i, (centre, row) in enumerate(zip(mean, factor))]
+
+    def make(uniform: Uniform) -> Sampler:
+        def draw(size: int | None = None) -> Any:
+            if size is not None:
+                return [draw() for _ in range(size)]
+            z = [normal_quantile(uniform() or LEAST, 0.0, 1.0) for _ in rows]
+            return tuple([centre + sum(map(mul, row, z)) for centre, row in rows])
+
+        return draw
+
+    return make
+
+
+def multivariate_lognormal(mu: list[float], factor: list[list[float]]) -> Maker:
+    of_logarithms = multivariate_normal(mu, factor)
+
+    def make(uniform: Uniform) -> Sampler:
+        logarithms = of_logarithms(uniform)
+
+        def draw(size: int | None = None) -> Any:
+            if size is not None:
+                return [draw() for _ in range(size)]
+            return tuple(map(exp, logarithms()))
 
         return draw
 
@@ -293,6 +327,8 @@ def replay(per_unit: float, pools: list[dict[str, Any]], starts: float | None = 
 FAMILIES: dict[str, Callable[..., Callable[[Uniform], Any]]] = {
     "normal": normal,
     "lognormal": lognormal,
+    "multivariate-normal": multivariate_normal,
+    "multivariate-lognormal": multivariate_lognormal,
     "exponential": exponential,
     "poisson": poisson,
     "bernoulli": bernoulli,
