@@ -76,6 +76,13 @@ func buildOptimize(s key.Settings, p *part.Problem) (*part.MethodPlan, error) {
 	if budgets[0] < least {
 		return nil, key.Errorf("budget", "is %d; a tail of %.3g takes at least %d", budgets[0], 1-r.alpha, least)
 	}
+	if tail := part.RarestTail(p.LimitSpecs()); tail.Exists() {
+		least = max(least, leastBudget*optimize.LeastEffortForTail(tail))
+		if budgets[0] < least {
+			return nil, key.Errorf("budget", "is %d; a limit on a tail of %.3g takes at least %d",
+				budgets[0], 1-tail.Alpha, least)
+		}
+	}
 	increments, err := budgetIncrements(budgets, least, p)
 	if err != nil {
 		return nil, err
@@ -128,6 +135,9 @@ func comparingBudget(s *optimize.Settings, total int) int {
 	neighbours := p.Region.MostNeighbours(1)
 	// HasRanges tells that θ is uncertain given the user's own data. Otherwise there is no worth of more data to find.
 	if !p.HasRanges || s.Risk.Kind != "" || neighbours == 0 || lastClock(p).Stage > 1 {
+		return 0
+	}
+	if part.RarestTail(p.LimitSpecs()).Exists() { // The comparison judges limits at each θ, where a tail has no verdict.
 		return 0
 	}
 	budget := total / 5

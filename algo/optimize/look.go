@@ -33,6 +33,10 @@ func (l firstLook) begin(t task) {
 	// Scatter takes its points from several patterns in turn, and PatternCycle points try them all. But every point,
 	// the start included, must get at least one simulation.
 	count := min(max(t.Budget/simulationsPerLook, space.PatternCycle), mostPoints, t.Budget-1)
+	if tail := l.settings.tail; tail.Exists() {
+		// A limit on a tail takes many simulations of every point, so there are only as many as half the budget pays for.
+		count = max(min(count, t.Budget/2/sample.LeastEffortForTail(tail)-1), 1)
+	}
 	points := l.space.Scatter(l.incumbent.point, count, l.pointStream())
 	// The start runs to the end, because one bad scenario could put it behind points that are really far worse.
 	// So few simulations can prove nothing about the limits, so those are judged without a margin.

@@ -49,13 +49,17 @@ const (
 func (s situation) scoringBudget() int {
 	const least = 4 // below which Student's quantile makes an interval useless
 	fraction := meanScoreFraction
-	if s.hasRisk() {
+	if s.hasRisk() || s.settings.tail.Exists() {
 		fraction = riskScoreFraction
 	}
 	// After a budget is raised, the fraction is of the total, so that the new answer is no less precise than the old.
 	// But at least half of the increment is left for the search.
 	increment := s.settings.Increments[s.increment]
 	wanted := min(int(fraction*float64(s.earlierIncrements()+increment)), increment/2)
+	if tail := s.settings.tail; tail.Exists() {
+		// The tail's interval needs so many independent simulations, and a crossed unit has only two.
+		wanted = max(wanted, tail.LeastSample()*max(1, s.unitEffort()/2))
+	}
 	return min(max(wanted, 2*s.leastEffort(), least), s.budget)
 }
 

@@ -5,6 +5,7 @@ import (
 	"github.com/simsweep/simsweep/algo/optimize/internal/space"
 	"github.com/simsweep/simsweep/algo/region"
 	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/stats"
 )
 
 // Settings are what all the runs of a cell have in common. Package method fills them in from the study's keys. The
@@ -20,6 +21,7 @@ type Settings struct {
 
 	chart *region.Chart // between the user's decisions and the search's points
 	space *space.Space
+	tail  stats.Tail // the rarest of those that limits are on
 }
 
 // Prepare must be called once, before the settings are used. It derives the coordinates in which the runs search from
@@ -27,11 +29,15 @@ type Settings struct {
 func (s *Settings) Prepare() {
 	s.chart = s.Problem.Region.Chart()
 	s.space = space.New(s.chart.Region)
+	s.tail = part.RarestTail(s.Problem.LimitSpecs())
 }
 
 // LeastEffort returns the fewest simulations of one decision that say anything about a risk measure. The least budget
 // that a study may state is a multiple of it.
 func LeastEffort(r part.Risk) int { return sample.LeastEffortFor(r) }
+
+// LeastEffortForTail is [LeastEffort] for the tail that a limit is on.
+func LeastEffortForTail(t stats.Tail) int { return sample.LeastEffortForTail(t) }
 
 // Seconds returns a rough guess at the time that the method's own arithmetic takes in one stage, without the simulator.
 // The guess goes into the estimate of how long a run will take.

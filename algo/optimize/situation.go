@@ -56,7 +56,7 @@ func (s situation) earlierIncrements() (simulations int) {
 func (s situation) sizer() sample.Sizer {
 	return sample.Sizer{
 		Risk: s.settings.Risk, CertainTheta: s.settings.Problem.CertainTheta,
-		Budget: s.budget, MissingRates: s.missingRates,
+		Budget: s.budget, MissingRates: s.missingRates, Tail: s.settings.tail,
 	}
 }
 

@@ -72,7 +72,7 @@ func (s situation) wantedObservations() int {
 // effortPerObservation returns how many simulations make one observation, if a budget is to pay for at most so many.
 func (s situation) effortPerObservation(budget float64, observations int) int {
 	units := int(math.Ceil(budget / float64(observations*s.unitEffort())))
-	return max(units*s.unitEffort(), sample.LeastEffortFor(s.settings.Risk))
+	return max(units*s.unitEffort(), sample.LeastEffortFor(s.settings.Risk), sample.LeastEffortForTail(s.settings.tail))
 }
 
 func (s surrogateSearch) begin(t task) {

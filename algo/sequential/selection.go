@@ -18,7 +18,9 @@ import (
 type Candidate struct {
 	Costs    Series
 	Excesses []Series // There is a series for each limit, which holds if the series' mean is at most 0.
-	Excluded bool     // The cell is already known to be infeasible.
+	// Tails is nil, or has an entry for each limit. A limit whose entry is a tail holds if that tail is at most 0.
+	Tails    []stats.Tail
+	Excluded bool // The cell is already known to be infeasible.
 	// Shortfall is nil unless the caller has its own test of whether the cell is feasible, as it does when the limits
 	// must hold with an assurance. It is the number of standard errors by which the cell fails that test, so it is
 	// negative for a pass. It is NaN while the runs are too few for the test.
@@ -227,9 +229,11 @@ func (s *selector) feasibility(i int) State {
 	case s.costs[i].n == 0:
 		return Void
 	}
-	// One run with an infinite excess makes the mean infinite, whatever the other runs give.
-	if slices.ContainsFunc(c.Excesses, func(excess Series) bool { return slices.Contains(excess, math.Inf(1)) }) {
-		return Infeasible
+	// One run with an infinite excess makes the mean infinite, whatever the other runs give. A VaR only counts it.
+	for k, excess := range c.Excesses {
+		if c.tail(k).Kind != stats.VaR && slices.Contains(excess, math.Inf(1)) {
+			return Infeasible
+		}
 	}
 	if c.Shortfall != nil && !math.IsNaN(*c.Shortfall) {
 		return s.feasibilityByShortfall(*c.Shortfall, len(c.Costs))
@@ -239,8 +243,8 @@ func (s *selector) feasibility(i int) State {
 		// The caller's test has too few runs as yet. Until then, the mean excesses can only rule the candidate out.
 		state = Open
 	}
-	for _, excess := range c.Excesses {
-		switch s.excessSign(excess, len(c.Excesses)) {
+	for k := range c.Excesses {
+		switch s.limitSign(&c, k) {
 		case 1: // The limit is broken.
 			return Infeasible
 		case 0: // The limit may be broken.
@@ -265,6 +269,38 @@ func (s *selector) feasibilityByShortfall(shortfall float64, runs int) State {
 		return Leader
 	}
 	return Open
+}
+
+// tail returns the tail that the k-th limit is on, or the zero tail.
+func (c *Candidate) tail(k int) stats.Tail {
+	if c.Tails == nil {
+		return stats.Tail{}
+	}
+	return c.Tails[k]
+}
+
+// limitSign is [selector.excessSign] for a candidate's k-th limit, which may be on a tail.
+func (s *selector) limitSign(c *Candidate, k int) int {
+	excess, tail := c.Excesses[k], c.tail(k)
+	if !tail.Exists() {
+		return s.excessSign(excess, len(c.Excesses))
+	}
+	// The rungs that are too low to bound the tail share the error rate of the first that is not.
+	first := nextRung(tail.LeastSample() - 1)
+	for rung, earlier := first, 0; ; rung, earlier = nextRung(rung), earlier+1 {
+		seen := excess[:min(rung, len(excess))]
+		found := tail.Interval(seen, 1-rungErrorRate(s.errorRate/float64(len(c.Excesses)), earlier))
+		// An excess that has been constant and within the limit may still break it in a rare event.
+		mayHideEvent := found.Low == found.High && len(seen) < constantRuns
+		switch {
+		case found.Low > 0:
+			return 1
+		case found.High <= 0 && !mayHideEvent:
+			return -1
+		case len(seen) == len(excess):
+			return 0
+		}
+	}
 }
 
 // excessSign returns 1 if a limit's mean excess has been shown to be above 0, −1 if it has been shown to be at most 0,

@@ -25,6 +25,8 @@ type analyser struct {
 	standing *plan.Standing
 	// notZeroOne has the quantities of which some run, in any cell, has given something other than 0 and 1.
 	notZeroOne map[quantity]bool
+	// tails has the statistics that are tails over a cell's runs, and not means; see tails.go.
+	tails map[cellColumn]stats.Interval
 }
 
 // Of analyses a study, which may still be running.
@@ -78,6 +80,7 @@ func newAnalyser(study *record.Study) *analyser {
 	r.Recommends = study.AnyKind(part.Kind.ScoresItsDecision) && !hasSimulatedData
 
 	a := &analyser{Result: r, tallies: make([][]stats.Tally, len(r.Cells)), notZeroOne: map[quantity]bool{}}
+	a.tails = map[cellColumn]stats.Interval{}
 	for i := range r.Cells {
 		a.tallies[i] = make([]stats.Tally, len(study.Final))
 		r.Cells[i] = Cell{

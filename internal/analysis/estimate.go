@@ -51,6 +51,9 @@ func (a *analyser) interval(cell int, column string) stats.Interval {
 	if t.N == 0 {
 		return stats.Unknown()
 	}
+	if tail, ok := a.tails[cellColumn{cell, column}]; ok {
+		return tail
+	}
 	// A study that runs until its intervals are narrow needs intervals that allow for that; see until.go.
 	if stopped, ok := a.stoppingInterval(cell, column); ok {
 		return stopped
@@ -162,6 +165,9 @@ func (a *analyser) runInterval(cell int, column string, row runRow) stats.Interv
 	}
 	output, isMeasure := a.outputBehind(cell, column)
 	switch {
+	// The excess of a limit on a tail comes with the ends of its own interval.
+	case isMeasure && !a.Study.IsOwn(column) && !math.IsNaN(row(column+"_low")):
+		return stats.Interval{Mean: mean, Low: row(column + "_low"), High: row(column + "_high")}
 	case isMeasure && !spec.Kind.IsOneSimulation():
 		return student(row(column+"_se"), a.outputFreedom(cell, output, row))
 	case a.Study.IsOwn(column): // a variable or an output, even if it has one of the names below

@@ -24,9 +24,12 @@ type rowReader interface {
 // readRuns makes that pass.
 func (a *analyser) readRuns(ctx context.Context) error {
 	// These readers find the percentiles of single runs, what the runs chose for variables that have choices, the run
-	// whose decision each cell recommends, and the revisions that computed the runs.
+	// whose decision each cell recommends, the revisions that computed the runs, and the tails that are limited.
 	revisions := newRevisionReader(a.Study)
-	readers := []rowReader{newPercentileReader(a), newChoiceReader(a), &recommender{analyser: a}, revisions}
+	readers := []rowReader{
+		newPercentileReader(a), newChoiceReader(a), &recommender{analyser: a}, revisions,
+		&tailReader{analyser: a, excesses: map[int][]float64{}},
+	}
 	current := noCell
 	endCurrentCell := func() {
 		if current == noCell {

@@ -194,6 +194,8 @@ type Comparison struct {
 	// Item is then the item's number, from 1, and Series lists the series that are compared. Otherwise Item is 0.
 	Item   int
 	Series []int
+	// Tail is set if the lower side was written as the tail of Low, such as cvar(loss, 0.95).
+	Tail Tail
 }
 
 // Constraints compiles comparisons, which may be chained, as in 0 <= x <= 1, or joined by "and".
@@ -223,6 +225,7 @@ func (c *namedCompiler) comparisons(node ast.Node) (all []Comparison) {
 	if n.Operator[0] == '>' {
 		low, high = high, low
 	}
+	tail, low := c.takeTail(n.Operator, low, high)
 	lows, highs := c.numbers(low), c.numbers(high)
 	// If either side is a series, it becomes a list with a term for each item that it is expected to have.
 	over := readsOf(lows.Terms[0], highs.Terms[0])
@@ -235,7 +238,7 @@ func (c *namedCompiler) comparisons(node ast.Node) (all []Comparison) {
 	lows, highs = lows.spelledOut(over.usualItems), highs.spelledOut(over.usualItems)
 	for i, excess := range c.pairwise("-", lows, highs).Terms {
 		all = append(all, Comparison{
-			Low: lows.item(i), High: highs.item(i), Excess: excess,
+			Low: lows.item(i), High: highs.item(i), Excess: excess, Tail: tail,
 			Strict: n.Operator == "<" || n.Operator == ">", Equal: n.Operator == "==",
 		})
 		if over.runsOver != nil {

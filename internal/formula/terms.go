@@ -202,6 +202,8 @@ func (c *namedCompiler) call(name string, args []ast.Node) Operand {
 	one, many := unary[name], folds[name]
 	adds := name == "sum" || name == "mean"
 	switch {
+	case slices.Contains(tailFunctions, name):
+		return c.failMisplacedTail(name)
 	case one == nil && many == nil && !adds:
 		names := append(slices.Collect(maps.Keys(unary)), "min", "max", "pow", "sum", "mean")
 		slices.Sort(names)

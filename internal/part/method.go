@@ -164,4 +164,6 @@ type Measured struct {
 	Missing float64
 	// SD is the standard deviation over the simulations that had the output.
 	SD float64
+	// Low and High are set only for the excess of a limit on a tail. Mean is then that tail, and they are its interval.
+	Low, High float64
 }

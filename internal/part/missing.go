@@ -50,6 +50,10 @@ func (l LimitSpec) HangsOnMissing(excess Measured) bool {
 	if l.SkipsMissing || !(excess.Missing > 0) {
 		return false
 	}
+	// A tail is made of the few worst simulations, which may be just those that are missing.
+	if l.Tail.Exists() {
+		return true
+	}
 	// An output that has never varied may be an event, which has happened in just the simulations that lack it.
 	varies := excess.SD > 0
 	return !(varies && excess.Mean+excess.Missing*terribleDay*excess.scale() <= 0)

@@ -1,7 +1,13 @@
 package part
 
+import (
+	"fmt"
+
+	"github.com/simsweep/simsweep/internal/stats"
+)
+
 // This file holds what a study's formulas become once they are compiled: measures of one simulation, and the limits on
-// their means.
+// their means and tails.
 
 // A Measure computes a number from one simulation: from its decision x, the model's own value, and its outputs and
 // series. The result is NaN if an output that it needs is missing.
@@ -13,10 +19,11 @@ type Aside struct {
 	Measure Measure
 }
 
-// A Limit is a constraint on the mean of some outputs.
+// A Limit is a constraint on the mean of some outputs, or on their tail.
 type Limit struct {
 	LimitSpec
-	// Excess is how far one simulation is over the limit. The limit holds if the mean excess is at most 0.
+	// Excess is how far one simulation is over the limit. The limit holds if the mean excess is at most 0, or for a
+	// limit on a tail, if that tail of the excess is.
 	Excess Measure
 	// LastOf is set if the limit is about the last expected item of some series, and has those series' indices. If a
 	// simulation gave further items, no limit would cover them. So a simulation with a longer series is refused.
@@ -44,6 +51,39 @@ type LimitSpec struct {
 	Reduces []string `json:"reduces,omitempty"`
 	// SkipsMissing tells that the study wants the limit judged by only the simulations that have its outputs.
 	SkipsMissing bool `json:"skips_missing,omitempty"`
+	// Tail is set if the limit is on a tail over single simulations. Output, Bound and Series then are not, since they
+	// describe a limit on a mean.
+	Tail TailSpec `json:"tail,omitzero"`
+}
+
+// A TailSpec says which tail a limit is on. That tail is the same tail of the limit's excess, plus Bound.
+type TailSpec struct {
+	stats.Tail
+	// Of is the formula whose tail it is, and Bound is the most that the tail may be.
+	Of    string  `json:"of"`
+	Bound float64 `json:"bound"`
+}
+
+// Name returns the tail as a constraint spells it, such as cvar(loss, 0.95).
+func (t TailSpec) Name() string { return fmt.Sprintf("%s(%s, %g)", t.Kind, t.Of, t.Alpha) }
+
+// RarestTail returns the tail that takes the most simulations to see, of those that some limits are on. It is the zero
+// tail if they are all on means.
+func RarestTail(limits []LimitSpec) (rarest stats.Tail) {
+	for _, limit := range limits {
+		if limit.Tail.Alpha > rarest.Alpha {
+			rarest = limit.Tail.Tail
+		}
+	}
+	return rarest
+}
+
+// LimitSpecs describes the problem's limits on outputs.
+func (p *Problem) LimitSpecs() (specs []LimitSpec) {
+	for _, limit := range p.Limits {
+		specs = append(specs, limit.LimitSpec)
+	}
+	return specs
 }
 
 // Missing is what becomes of a simulation whose objective is missing. With neither Skip nor Substitute, such a

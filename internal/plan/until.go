@@ -113,6 +113,9 @@ func selectionStanding(ctx context.Context, s *record.Study) (*Standing, error) 
 		costs, excesses := series[i][0], series[i][1:]
 		floats.Scale(s.YardstickSign(i), costs) // This makes low values good.
 		candidates[i] = sequential.Candidate{Costs: costs, Excesses: excesses[:len(c.Limits)], Excluded: c.Excluded}
+		for _, limit := range c.Limits {
+			candidates[i].Tails = append(candidates[i].Tails, limit.Tail.Tail)
+		}
 		// An assurance can be judged only if the cell's runs record their draws of θ.
 		if c.Assurance > 0 && HasDraws(&c) {
 			candidates[i].Shortfall = &short[i]

@@ -194,6 +194,9 @@ func (c *Cell) checkMethod() error {
 		return c.Errorf("decision.objective", "is missing, and the simulator has no output called value; "+
 			"write a formula over %s", key.Or(problem.Model.OutputNames()))
 	}
+	if err := c.checkTails(); err != nil {
+		return err
+	}
 	cannot := func(what string) error {
 		return c.Errorf("method.name", "is %s, which cannot handle %s; use optimize, or simulate with a sweep",
 			c.methodName(), what)

@@ -119,7 +119,8 @@ var decisionKeys = []key.Key{
 			"By default the output value."},
 	{Name: "constraints", Kind: key.Texts,
 		Help: "Comparisons. One that names no output must be linear, " +
-			"and holds in every call of the simulator. One that names an output holds for its mean."},
+			"and holds in every call of the simulator. One that names an output holds for its mean, " +
+			"or as cvar(loss, 0.95) <= 10 or var(loss, 0.95) <= 10, for its tail over single simulations."},
 	{Name: "assurance", Kind: key.Number, Range: key.Between(0.5, 0.999),
 		Help: "The least chance, given the data, that all the limits on outputs really hold. " +
 			"Without it they need hold only on average over θ."},

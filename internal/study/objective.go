@@ -258,7 +258,7 @@ func readMissing(m *part.Missing, s key.Settings) error {
 var loneEquals = regexp.MustCompile(`[^<>=!]=[^=]`)
 
 // addConstraint compiles one constraint, which may stand for several comparisons, as it does if it is about a list.
-// A comparison that reads an output becomes a limit on that output's mean, which only simulation can check.
+// A comparison that reads an output becomes a limit on that output's mean or tail, which only simulation can check.
 // Any other comparison must be linear in the decision, and becomes part of the region.
 func addConstraint(problem *part.Problem, constraint string, names *scope) error {
 	comparisons, err := formula.Constraints(constraint, names.resolve)
@@ -314,6 +314,9 @@ func limitSpec(constraint string, c formula.Comparison, model *part.Description)
 		spec.Reduces = append(spec.Reduces, model.Series[k].Name)
 	}
 	switch {
+	case c.Tail.Function != "":
+		spec.Tail = tailSpec(c)
+		return spec
 	case !isOutput && !isItem || bound.ReadsOutputs():
 		return spec
 	case isItem:

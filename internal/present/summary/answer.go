@@ -52,7 +52,7 @@ func (w *answerWriter) sentences() []string {
 		advice := w.advice(cell)
 		// The answer must stay short, so the chance of keeping the limits takes the place of the sentence on rivals.
 		// The conclusion names the rivals in any case.
-		return []string{advice, w.scope(cell), cmp.Or(w.keptSentence(cell), w.rivalSentence())}
+		return []string{advice, w.scope(cell), w.tailSentence(cell), cmp.Or(w.keptSentence(cell), w.rivalSentence())}
 	// The cells are simulations that are not ranked. The examples are those with the least and the greatest mean.
 	case analysis.Extremes:
 		extremes := w.extremesSentence()

@@ -111,6 +111,7 @@ func (s *Summary) Columns(cells []int) []Column {
 	t.addCalibration()
 	t.addDecision()
 	t.addOutputs()
+	t.addTails()
 	t.addTradeoff()
 	t.addScores()
 	t.addComparisons()

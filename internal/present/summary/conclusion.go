@@ -1,6 +1,7 @@
 package summary
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -133,8 +134,9 @@ func (s *Summary) feasibilitySentences() (sentences []string) {
 			"the simulations that lack the output of a limit may well break it.", cellList(lacking)))
 	}
 	if open := s.unsureCells(func(c *analysis.Cell) bool { return isOpen(c) && c.MissingOutput == nil }); open != nil {
-		sentences = append(sentences, fmt.Sprintf("The verdict on %s is unsure: "+
-			"it is too near a limit to tell whether it keeps it; raise replications.", cellList(open)))
+		reason := cmp.Or(s.tooFewForTailWords(open[0]),
+			"it is too near a limit to tell whether it keeps it; raise replications")
+		sentences = append(sentences, fmt.Sprintf("The verdict on %s is unsure: %s.", cellList(open), reason))
 	}
 	return sentences
 }

@@ -64,6 +64,9 @@ func (s *Summary) ownDoubtWords(cell int) string {
 		if c.ExceedsOnce {
 			return "its only run is over a limit"
 		}
+		if words := s.tooFewForTailWords(cell); words != "" {
+			return words
+		}
 		if c.OK == 1 && s.Study.Cells[cell].Kind.IsOneSimulation() {
 			return "one run cannot show that it keeps its limits"
 		}

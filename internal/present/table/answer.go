@@ -30,7 +30,7 @@ type Answer struct {
 	Cell       *int              `json:"cell"`     // Its number, counted from 1.
 	Settings   map[string]any    `json:"settings"` // Its swept values that are not variables of the decision.
 	Decision   map[string]any    `json:"decision"`
-	Results    map[string]amount `json:"results"`     // The objective and the outputs, by column.
+	Results    map[string]amount `json:"results"`     // The objective, the outputs and the limited tails, by name.
 	ChanceKept *float64          `json:"chance_kept"` // The probability, given the data, that its limits hold.
 }
 
@@ -86,6 +86,11 @@ func AnswerOf(s *summary.Summary) Answer {
 				own.RangeLow, own.RangeHigh = finiteOrNil(found.Low), finiteOrNil(found.High)
 			}
 			a.Results[column] = own
+		}
+	}
+	for _, tail := range s.Tails(cell) {
+		a.Results[tail.Tail.Name()] = amount{
+			Mean: numberOf(tail.Mean), CILow: finiteOrNil(tail.Low), CIHigh: finiteOrNil(tail.High),
 		}
 	}
 	return a

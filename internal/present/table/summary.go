@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"strconv"
 
 	"github.com/simsweep/simsweep/internal/analysis"
 	"github.com/simsweep/simsweep/internal/present/summary"
@@ -189,6 +190,12 @@ func (t *summaryTable) addComparisons() {
 	s := t.Study
 	for k, risk := range t.Risks {
 		t.interval(summary.RiskColumn(risk), "_mean", func(i int) stats.Interval { return t.Cells[i].Risks[k] })
+	}
+	for k := range s.MostLimits() {
+		isOnTail := func(c *record.Cell) bool { return k < len(c.Limits) && c.Limits[k].Tail.Exists() }
+		if name := "tail" + strconv.Itoa(k+1); s.AnyCell(isOnTail) && t.isFree(name+"_ci_low") && t.isFree(name) {
+			t.interval(name, "", func(i int) stats.Interval { return t.Tail(i, k) })
+		}
 	}
 	isRanked := s.Yardstick != "" && len(s.Cells) > 1 // The yardstick is the column that ranks the cells.
 	if isRanked {

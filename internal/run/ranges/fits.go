@@ -71,10 +71,14 @@ func (f *Fits) Range(column string) stats.Interval {
 	return stats.Unknown()
 }
 
-// Bounds returns some limits as bounds on the fitted functions. It returns nil if any has too few results.
-// The bounds give the chance, over θ, that the decision keeps the limits.
+// Bounds returns some limits as bounds on the fitted functions. It returns nil if any has too few results,
+// or is on a tail. The bounds give the chance, over θ, that the decision keeps the limits.
 func (f *Fits) Bounds(limits []part.LimitSpec) (bounds posterior.Bounds) {
 	for k, limit := range limits {
+		// A tail is over single simulations at all the draws together, so it neither holds nor fails at one θ.
+		if limit.Tail.Exists() {
+			return nil
+		}
 		var bound posterior.Bound
 		// A limit that compares one output with a number goes on that output's own fit, so that the chance of keeping
 		// it agrees with the output's range. The model's value cannot be treated so: its column holds the objective.

@@ -84,12 +84,7 @@ func (c *Cell) SeriesSamples() int {
 
 // LimitSpecs describes the cell's limits on outputs.
 // A limit's spec is plain data without its formula, as a manifest stores it and as package ranges takes it.
-func (c *Cell) LimitSpecs() (specs []part.LimitSpec) {
-	for _, limit := range c.Problem.Limits {
-		specs = append(specs, limit.LimitSpec)
-	}
-	return specs
-}
+func (c *Cell) LimitSpecs() []part.LimitSpec { return c.Problem.LimitSpecs() }
 
 // Revisions returns the revisions that this program has of the cell's method and input models.
 func (c *Cell) Revisions() part.Revisions {

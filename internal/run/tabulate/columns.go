@@ -92,6 +92,18 @@ var Columns = []Column{
 		value: func(v *View, k int) float64 { return v.Excess(k).SE },
 	},
 	{
+		Name: "excess#_low",
+		Help: "If the limit is on a tail, a search's excess# is that of the tail, " +
+			"and this is the low end of its 95% interval.",
+		Final: true, Unsummarized: true, names: only(hasMeans, perTailLimit),
+		value: func(v *View, k int) float64 { return v.Excess(k).Low },
+	},
+	{
+		Name: "excess#_high", Help: "The high end.",
+		Final: true, Unsummarized: true, names: only(hasMeans, perTailLimit),
+		value: func(v *View, k int) float64 { return v.Excess(k).High },
+	},
+	{
 		Name: "tradeoff#", Help: "The #th formula of decision.tradeoff, likewise.",
 		Final: true, isMeasure: true, names: perAside("", measure.TradeoffColumns[:]...),
 		value: func(v *View, k int) float64 { return v.aside(k).Mean },

@@ -5,6 +5,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/run/exact"
 	"github.com/simsweep/simsweep/internal/run/followup"
 )
@@ -112,6 +113,17 @@ func perAside(suffix string, wanted ...string) namer {
 	}
 }
 
+// perTailLimit gives a numbered column to each limit that is on a tail.
+func perTailLimit(l *Layout, pattern string) []string {
+	names := numbered(limits)(l, pattern)
+	for k, limit := range l.cell.Problem.Limits {
+		if !limit.Tail.Exists() {
+			names[k] = ""
+		}
+	}
+	return names
+}
+
 // perInputShare gives a column to each input's share of the variance, with its name in place of the pattern's INPUT.
 func perInputShare(l *Layout, pattern string) (names []string) {
 	if !followup.HasVarianceShares(l.cell) {
@@ -161,9 +173,13 @@ func hasObjective(l *Layout) bool        { return l.cell.HasObjective() }
 func hasPostReplications(l *Layout) bool { return l.cell.Post > 0 }
 func hasRanges(l *Layout) bool           { return l.finder.FindsInEachRun() }
 func hasObjectiveRange(l *Layout) bool   { return hasRanges(l) && hasObjective(l) }
-func hasChanceKept(l *Layout) bool       { return hasRanges(l) && l.cell.Problem.Limits != nil }
 func hasTrueValue(l *Layout) bool        { return l.solution != nil }
 func hasOptimum(l *Layout) bool          { return l.solution != nil && l.solution.Optimum != nil }
+
+// hasChanceKept reports whether the cell has limits that hold or fail at each θ, as those on a tail do not.
+func hasChanceKept(l *Layout) bool {
+	return hasRanges(l) && l.cell.Problem.Limits != nil && !part.RarestTail(l.cell.LimitSpecs()).Exists()
+}
 
 // hasMeans reports whether a run's measures are means over several simulations, which have standard errors.
 func hasMeans(l *Layout) bool { return !l.cell.IsOneSimulation() }

@@ -227,7 +227,7 @@ func itemOrNaN(numbers []float64, i int) float64 {
 // measured returns the mean at the decision of the k-th measure. The outputs come first, so k may be an output's index.
 func (v *View) measured(k int) part.Measured {
 	if v.Result.Measures == nil {
-		return part.Measured{Mean: math.NaN(), SE: math.NaN(), Missing: math.NaN()}
+		return part.Measured{Mean: math.NaN(), SE: math.NaN(), Missing: math.NaN(), Low: math.NaN(), High: math.NaN()}
 	}
 	return v.Result.Measures[k]
 }

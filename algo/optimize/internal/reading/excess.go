@@ -75,9 +75,6 @@ func (r Reply) cochranPValue(measure int) float64 {
 // results that the phases see, and calls this once for each limit.
 func (r Reader) excessRows(reply Reply, limit int) [][]float64 {
 	h, measure := r.History, reply.excessMeasure(limit)
-	if h.MissingRates == nil {
-		h.MissingRates = make([]sample.Tally, len(reply.Problem.Limits))
-	}
 	// An excess needs no change of sign, and no point is discarded. Rows that are missing or infinite get stand-ins,
 	// which the cases below then correct.
 	excesses := reply.finiteRows(measure, 1, func(int) bool { return false })
@@ -85,8 +82,7 @@ func (r Reader) excessRows(reply Reply, limit int) [][]float64 {
 	for p, rows := range excesses {
 		point := reply.Batch.Points[p]
 		present := reply.rowsWith(p, measure)
-		// Later batches are made larger if the output is often missing.
-		h.MissingRates[limit].Add(1-float64(present)/float64(len(rows)), float64(len(rows)))
+		h.noteMissing(reply, limit, present)
 		seen := reply.tally(p, measure)
 		if math.IsInf(seen.Mean, 1) {
 			// The ledger remembers this, so that the point counts as breaking the limit in later batches too.
@@ -118,6 +114,16 @@ func (r Reader) excessRows(reply Reply, limit int) [][]float64 {
 		}
 	}
 	return excesses
+}
+
+// noteMissing notes that only so many of a point's rows have a limit's output. Later batches are made larger if it is
+// often missing.
+func (h *History) noteMissing(reply Reply, limit, present int) {
+	if h.MissingRates == nil {
+		h.MissingRates = make([]sample.Tally, len(reply.Problem.Limits))
+	}
+	rows := float64(reply.Layout.Rows())
+	h.MissingRates[limit].Add(1-float64(present)/rows, rows)
 }
 
 // rowsWith returns how many rows of point p have a measure in at least one of their simulations.

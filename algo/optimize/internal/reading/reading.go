@@ -1,11 +1,12 @@
 // Package reading turns the simulator's reply to a batch into the results that a search works with.
 //
 // A search wants a finite number for every point, response and unit, whose mean is the quantity to be minimised or
-// limited. A reply is not like that in three ways, each of which has a file here or a package of its own:
+// limited. A reply is not like that in four ways, each of which has a file here or a package of its own:
 //
 //   - An objective or a limit's output may be missing or infinite (objective.go and excess.go).
 //   - The study may minimise a risk measure in place of the mean (package risk).
 //   - The study may ask that the limits hold with a given probability over θ (assurance.go).
+//   - A limit may be on a tail in place of a mean (tail.go).
 package reading
 
 import (
@@ -103,8 +104,13 @@ func (r Reader) Read(reply Reply, riskMeasure part.Risk) *sample.Results {
 	}
 
 	assurance := assuranceOf(reply)
-	for limit := range reply.Problem.Limits {
-		excesses := r.excessRows(reply, limit)
+	for limit, spec := range reply.Problem.Limits {
+		var excesses [][]float64
+		if spec.Tail.Exists() {
+			excesses = r.tailRows(reply, limit, spec.Tail.Tail)
+		} else {
+			excesses = r.excessRows(reply, limit)
+		}
 		if assurance != nil {
 			// This changes the excesses in place, so that their mean estimates the quantile that the assurance asks
 			// for.
@@ -202,6 +208,12 @@ func (r Reply) finiteRows(measure int, sign float64, isDiscarded func(p int) boo
 // Measured returns the means of the outputs, the limits' excesses and the objective, for a batch of one point. They are
 // what a run reports of its decision, so they have no stand-ins and no premium.
 func (r Reply) Measured(request *part.Request) []part.Measured {
+	measured := r.means(request)
+	r.measureTails(measured)
+	return measured
+}
+
+func (r Reply) means(request *part.Request) []part.Measured {
 	if !r.Layout.Crossed {
 		// Each unit is then one row, so this averages all the rows, from row 0 on.
 		return r.Measure(request, 0, r.Layout.Units)

@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/stats"
 )
 
 // A Sizer decides how much effort a batch gets, and how that effort is laid out. A phase of the search says how many
@@ -15,6 +16,8 @@ type Sizer struct {
 	Budget       int       // of the whole search
 	// MissingRates has, for each limit, the fraction of the rows so far that lacked the limit's output.
 	MissingRates []Tally
+	// Tail is the rarest of the tails that limits are on, or the zero tail.
+	Tail stats.Tail
 }
 
 // RiskOf returns the risk measure that a batch estimates.
@@ -56,6 +59,16 @@ func LeastEffortFor(risk part.Risk) int {
 	return CrossedRows * units
 }
 
+// LeastEffortForTail is [LeastEffortFor] the tail that a limit is on, which may be none. It is a whole number of
+// crossed units.
+func LeastEffortForTail(tail stats.Tail) int {
+	if !tail.Exists() {
+		return 1
+	}
+	effort := LeastEffortFor(part.Risk{Kind: tail.Kind, Alpha: tail.Alpha, OfOutcome: true})
+	return (effort + CrossedRows - 1) / CrossedRows * CrossedRows
+}
+
 // LeastEffort returns the least effort at which a batch says anything about its risk measure and about every limit.
 func (s Sizer) LeastEffort(b Batch) int {
 	// If a limit's output is often missing, a point needs enough rows that a few can be expected to have it.
@@ -65,7 +78,7 @@ func (s Sizer) LeastEffort(b Batch) int {
 		highestRate  = 0.9 // that is made up for
 		rowsWanted   = 6
 	)
-	least, unit := LeastEffortFor(s.RiskOf(b)), s.UnitEffort(b)
+	least, unit := max(LeastEffortFor(s.RiskOf(b)), LeastEffortForTail(s.Tail)), s.UnitEffort(b)
 	for _, rate := range s.MissingRates {
 		if rate.Mean > oftenMissing {
 			rows := min(rowsWanted/(1-min(rate.Mean, highestRate)), float64(s.Budget)/100)
@@ -124,15 +137,16 @@ const (
 	mostRows = 40_000
 	// If θ is certain, further rows serve only to keep many slots busy and to show the shape of the noise.
 	mostRowsIfCertain = 4096
-	// A risk of single outcomes needs every outcome in a row of its own. So beyond this cap effort goes unspent.
+	// A tail of single outcomes needs every outcome in a row of its own. So beyond this cap effort goes unspent.
 	mostRowsOfOutcomes = 400_000
 )
 
 // LayoutOf returns the layout of a batch. Its effort may be a little less than the batch's, since all rows are equal.
 func (s Sizer) LayoutOf(b Batch) Layout {
 	points := len(b.Points)
-	if s.RiskOf(b).OfOutcome {
-		return Layout{Units: min(b.Effort, max(mostRowsOfOutcomes/points, s.LeastEffort(b))), PerRow: 1}
+	if s.RiskOf(b).OfOutcome || s.Tail.Exists() {
+		rows := min(b.Effort, max(mostRowsOfOutcomes/points, s.LeastEffort(b)))
+		return Layout{Units: rows / s.UnitEffort(b), PerRow: 1, Crossed: s.IsCrossed(b)}
 	}
 	rowsInAll := mostRows
 	if s.CertainTheta {
