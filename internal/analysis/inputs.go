@@ -72,6 +72,15 @@ type InputShare struct {
 	Fraction float64
 }
 
+// MainInput returns the input that accounts for most of what the data leaves unknown about a cell's objective, or ""
+// if the runs do not show that.
+func (r *Result) MainInput(cell int) string {
+	if r.Scarcest != nil {
+		return r.Scarcest.Input
+	}
+	return r.Cells[cell].mainInput
+}
+
 // findScarcest finds the input with the largest share of that variance, if there are several to choose from. The
 // summary names that input when it cannot say what more data is worth.
 func (a *analyser) findScarcest() {

@@ -103,6 +103,9 @@ func (a *analyser) fitRanges(d *plan.Draws, columns []string) {
 		}
 		found := surface.Range()
 		c.setRange(column, found.Low, found.High)
+		if column == objectiveColumn {
+			c.mainInput = surface.MainInput()
+		}
 		// A blurred range owes much of its width to the simulation's noise.
 		if surface.IsBlurred() {
 			c.hasNoisyRange = true

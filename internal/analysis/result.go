@@ -140,6 +140,7 @@ type Cell struct {
 	// These are set only if its runs are single simulations. A range is noisy if it owes much of its width to the
 	// simulation's own noise. The shortfall decides its Feasibility under an assurance.
 	hasNoisyRange bool
+	mainInput     string  // the input that accounts for most of the objective's range
 	shortfall     float64 // by how many standard errors it fails its assurance; negative if it meets that
 }
 

@@ -110,6 +110,24 @@ class Result:
         return bool(self.details["doubtful"])
 
     @property
+    def risk(self) -> str | None:
+        """What the answer is of, such as "mean" or "cvar". None if the cells differ in that."""
+        risk: str | None = self.details["risk"]
+        return risk
+
+    @property
+    def alpha(self) -> float | None:
+        """The level of a VaR or a CVaR, and otherwise None."""
+        alpha: float | None = self.details["alpha"]
+        return alpha
+
+    @property
+    def risk_of(self) -> str | None:
+        """Whether the risk is over the "inputs" or of one "outcome". None for the mean."""
+        risk_of: str | None = self.details["risk_of"]
+        return risk_of
+
+    @property
     def details(self) -> dict[str, Any]:
         """The whole answer, as `submit results --table answer` gives it."""
         found = self._final or json.loads(self._output("results", "--table", "answer"))

@@ -23,11 +23,16 @@ import (
 // mostCells is the most rows in a plot that has a row for each cell.
 const mostCells = 24
 
-// labelCellRows labels a figure's rows with the numbers and swept values of the given cells, the first on top.
+// labelCellRows labels a figure's rows with the numbers and swept values of the given cells, the first on top. If the
+// cells differ in the simulations that a run spends, the labels give those too.
 func (r *Report) labelCellRows(f *figure, cells []int) {
 	var ticks plot.ConstantTicks
+	showsEffort := r.summary.EffortsDiffer()
 	for row, i := range cells {
 		label := shortLabel(strings.TrimSuffix(fmt.Sprintf("%d: %s", i+1, r.summary.Label(i)), ": "))
+		if effort := r.summary.Effort(i); showsEffort && effort != "" {
+			label += " (" + effort + " simulations)"
+		}
 		ticks = append(ticks, plot.Tick{Value: float64(-row), Label: label})
 	}
 	f.labelRows(ticks)

@@ -115,7 +115,8 @@ func (r *Report) addCurves(l curvePlot, curves []curve) *figure {
 		// The band has the line's colour, with an opacity of 40 out of 255.
 		f.Add(&plotter.Polygon{XYs: []plotter.XYs{append(low, high...)}, Color: faint(colour, 40)}, line)
 		const mostDots = 40
-		if l.dots && len(mean) <= mostDots {
+		// A lone point makes no line, so it is always marked.
+		if l.dots && len(mean) <= mostDots || len(mean) == 1 {
 			f.Add(&plotter.Scatter{
 				XYs: mean, GlyphStyle: draw.GlyphStyle{Color: colour, Radius: 2.5, Shape: draw.CircleGlyph{}},
 			})

@@ -3,7 +3,6 @@ package report
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"maps"
 	"slices"
 
@@ -22,8 +21,9 @@ func compareMoments(a, b moment) int {
 	return cmp.Or(cmp.Compare(a.stage, b.stage), cmp.Compare(a.step, b.step))
 }
 
-// addTraces plots the decision and its error against the step. If data arrives in several stages, it also plots the
-// belief against the stage.
+// addTraces plots the decision and its error against the simulations spent. Steps would not do, since one method's
+// step may cost a thousand times another's. If data arrives in several stages, it also plots the belief against the
+// stage.
 func (r *Report) addTraces(ctx context.Context) error {
 	s := r.status.Study
 	if r.onlySimulates { // A single simulation has no steps.
@@ -57,10 +57,10 @@ func (r *Report) addTraces(ctx context.Context) error {
 		return err
 	}
 
-	// against plots a column against "step" or "stage", if the trace has that column. With logY, the vertical axis may
-	// be logarithmic.
+	// against plots a column against "simulations" or "stage", if the trace has that column. With logY, the vertical
+	// axis may be logarithmic.
 	against := func(axis, column, title string, logY bool) {
-		c := slices.Index(s.Trace, column)
+		c, along := slices.Index(s.Trace, column), slices.Index(s.Trace, axis)
 		if c < 0 {
 			return
 		}
@@ -71,7 +71,8 @@ func (r *Report) addTraces(ctx context.Context) error {
 			latest := map[float64]*stats.Tally{}
 			most := 0.0 // The most runs at any moment so far.
 			for _, at := range slices.SortedFunc(maps.Keys(tallies[cell]), compareMoments) {
-				x := map[string]float64{"stage": at.stage, "step": at.step}[axis]
+				// Runs may have spent different numbers of simulations by the same step, and the point is at their mean.
+				x := tallies[cell][at][along].Mean
 				tally := &tallies[cell][at][c]
 				most = max(most, tally.N)
 				switch {
@@ -87,7 +88,7 @@ func (r *Report) addTraces(ctx context.Context) error {
 				curves[i].add(x, tally.Interval(stats.Level))
 			}
 		}
-		caption := fmt.Sprintf("%s It begins at %s 1.%s", r.bandCaption(), axis, note)
+		caption := r.bandCaption() + " The start is not shown." + note
 		l := curvePlot{
 			name: "trace-" + column, title: title, caption: caption,
 			x: axis, y: r.summary.Name(column), logX: true, logY: logY,
@@ -98,16 +99,16 @@ func (r *Report) addTraces(ctx context.Context) error {
 	}
 
 	for _, x := range r.plottedDecision() {
-		against("step", x, "The decision "+x+" by step", false)
+		against("simulations", x, "The decision "+x+" by simulations spent", false)
 	}
 	// The gap and the distance exist only for a model whose true optimum is known.
 	if s.Has("gap") {
-		against("step", "distance", "Distance to the optimum", true)
-		against("step", "gap", "True cost above the optimum", true)
+		against("simulations", "distance", "Distance to the optimum", true)
+		against("simulations", "gap", "True cost above the optimum", true)
 	}
 	// The method's estimate is plotted if there is no gap to show, or if the method gives it a confidence interval.
 	if !slices.Contains(s.Trace, "gap") || slices.Contains(s.Final, "ci_low") {
-		against("step", "value", "The method's own estimate", false)
+		against("simulations", "value", "The method's own estimate", false)
 	}
 	if hasSeveralStages {
 		// Only the first coordinates of θ are plotted. The column truth_mass exists only for a belief on a grid.

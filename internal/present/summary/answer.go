@@ -198,8 +198,12 @@ func (w *answerWriter) resultWords(cell int) string {
 	// The headline is the column that best tells how good the decision is. If the method minimizes a risk measure,
 	// the column "value" holds that risk and not a mean.
 	name := w.nameWith(c.Headline, objective)
-	if risk := w.Study.Cells[cell].Risk; c.Headline == "value" && risk.Kind != "" {
-		name = riskWords(risk) + " of " + objective
+	switch risk := w.Study.Cells[cell].Risk; {
+	case risk.Kind == "":
+	case c.Headline == "value":
+		name = riskName(risk, objective)
+	default: // The headline is a mean, and the risk that was asked for comes before it.
+		add(riskName(risk, objective), "value")
 	}
 	add(name, c.Headline)
 

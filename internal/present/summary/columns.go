@@ -126,7 +126,8 @@ func (t *table) addLabels() {
 	}
 }
 
-// addCounts adds the number of runs that succeeded. It adds those that failed or warned only if there are any.
+// addCounts adds the number of runs that succeeded. It adds those that failed or warned only if there are any,
+// and the simulations of a run only if the cells differ in those.
 func (t *table) addCounts() {
 	count := func(title string, of func(*analysis.Cell) int) {
 		if title == "ok" || slices.ContainsFunc(t.shown, func(i int) bool { return of(&t.Cells[i]) > 0 }) {
@@ -136,6 +137,9 @@ func (t *table) addCounts() {
 	count("ok", func(c *analysis.Cell) int { return c.OK })
 	count("failed", func(c *analysis.Cell) int { return c.Failed })
 	count("warned", func(c *analysis.Cell) int { return c.Warned })
+	if t.EffortsDiffer() {
+		t.add(simulationsColumn, true, verdictPriority, t.Effort)
+	}
 }
 
 // addDecision adds the first few parts of the decision. Named variables have a high priority, whereas of an unnamed
@@ -261,7 +265,7 @@ func (t *table) addScores() {
 func (t *table) addComparisons() {
 	// A trade is what a cell's caution, in minimising a risk, costs and what it buys.
 	t.add("caution costs", true, tradePriority, func(i int) string { return PlusMinus(t.Cells[i].Trade.Cost) })
-	t.add("and gains", true, tradePriority-1, func(i int) string { return PlusMinus(t.Cells[i].Trade.Gain) })
+	t.add("caution gains", true, tradePriority-1, func(i int) string { return PlusMinus(t.Cells[i].Trade.Gain) })
 	// These two columns are 1 if a run's interval held the exact value, and if the run passed its test against
 	// method.threshold.
 	if t.Study.Has("covered") {

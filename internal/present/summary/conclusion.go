@@ -23,10 +23,10 @@ func (s *Summary) Conclusion() string {
 	if s.Answer.Form == analysis.Calibrated {
 		return strings.Join(s.calibratedAdvice(), " ")
 	}
-	// The topics are the best cell, the Pareto front of a trade-off, the worth of more data, whether a cell's runs
-	// agree, the guarantee that the key until has reached, and the swept key that matters most.
+	// The topics are the best cell and what it cost, the Pareto front of a trade-off, the worth of more data, whether
+	// a cell's runs agree, the guarantee that the key until has reached, and the swept key that matters most.
 	sentences := slices.Concat(
-		s.comparison(), s.frontSentences(), s.worthSentences(),
+		s.comparison(), s.effortSentence(), s.frontSentences(), s.worthSentences(),
 		s.agreementSentences(), s.untilSentences(), s.influenceSentence(),
 	)
 	return strings.Join(sentences, " ")

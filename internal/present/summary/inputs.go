@@ -69,11 +69,14 @@ func valueRangeWords(p *part.Profile) string {
 	return strings.Join(shares, ", ")
 }
 
-// observationsUsed returns how many observations the inputs took from so many rows, or 0 if no one number says that.
-// A row may be left out, as it is by a window, or may count many times, as it does under weights. The answer quotes the
-// number when it says what its ranges rest on.
-func observationsUsed(rows float64, profiles []part.Profile) float64 {
-	var counts []int // of each input, with its groups added up
+// An inputCount is how many observations an input has, with its groups added up.
+type inputCount struct {
+	input string
+	count int
+}
+
+// countsOf returns the count of each input that has data.
+func countsOf(profiles []part.Profile) (counts []inputCount) {
 	var first part.Profile
 	for _, p := range profiles {
 		// Cells that read other data have profiles of their own, in which the same groups come again.
@@ -81,10 +84,21 @@ func observationsUsed(rows float64, profiles []part.Profile) float64 {
 		switch {
 		case p.Column == "": // a guess alone
 		case !isFurtherGroup:
-			first, counts = p, append(counts, p.Count)
+			first, counts = p, append(counts, inputCount{input: p.Input, count: p.Count})
 		case p.Column == first.Column:
-			counts[len(counts)-1] += p.Count
+			counts[len(counts)-1].count += p.Count
 		}
+	}
+	return counts
+}
+
+// observationsUsed returns how many observations the inputs took from so many rows, or 0 if no one number says that.
+// A row may be left out, as it is by a window, or may count many times, as it does under weights. The answer quotes the
+// number when it says what its ranges rest on.
+func observationsUsed(rows float64, profiles []part.Profile) float64 {
+	var counts []int
+	for _, c := range countsOf(profiles) {
+		counts = append(counts, c.count)
 	}
 	switch {
 	case counts == nil, slices.Contains(counts, int(rows)):

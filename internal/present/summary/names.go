@@ -48,8 +48,18 @@ func (s *Summary) nameWith(column, objective string) string {
 	return column
 }
 
-// RiskName returns a risk of the objective in words, such as "CVaR 0.9 of cost".
-func (s *Summary) RiskName(r part.Risk) string { return riskWords(r) + " of " + s.objective }
+// RiskName returns a risk of the objective in words, such as "CVaR 0.9 of cost over the inputs".
+func (s *Summary) RiskName(r part.Risk) string { return riskName(r, s.objective) }
+
+// riskName names a risk of an objective. The same level gives very different numbers over the inputs and over single
+// outcomes, so the name always says which.
+func riskName(r part.Risk, objective string) string {
+	over := "the inputs"
+	if r.OfOutcome {
+		over = "single outcomes"
+	}
+	return riskWords(r) + " of " + objective + " over " + over
+}
 
 // riskWords returns a risk measure with its parameter, such as "CVaR 0.9".
 func riskWords(r part.Risk) string {

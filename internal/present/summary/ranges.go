@@ -104,6 +104,9 @@ func (s *Summary) dataWords(cell int) string {
 	for _, table := range s.Study.Tables {
 		// The profiles are of whole files, so they say nothing of a study that stopped part of the way through.
 		if float64(table.Rows) == rows {
+			if words := s.unequalDataWords(cell); words != "" {
+				return words
+			}
 			// A window leaves rows out, and weights count some many times. The result is 0 if no one number says how
 			// many were used.
 			rows = observationsUsed(rows, s.Inputs)
@@ -124,6 +127,34 @@ func (s *Summary) dataWords(cell int) string {
 		return observations + " allow"
 	}
 	return "the data allows"
+}
+
+// unequalDataWords is [Summary.dataWords] for inputs that have different numbers of observations, and otherwise "".
+// The rows of the file would overstate what is known, so it gives the count of the input that matters most. If the runs
+// do not show which that is, it gives the lowest count.
+func (s *Summary) unequalDataWords(cell int) string {
+	counts := countsOf(s.Inputs)
+	if len(counts) < 2 || s.Study.HasUnknowns || s.Study.HasGuesses {
+		return ""
+	}
+	for i, c := range counts {
+		// An input has several counts if the cells read different data, and the profiles do not say whose is which.
+		if slices.ContainsFunc(counts[:i], func(other inputCount) bool { return other.input == c.input && other != c }) {
+			return ""
+		}
+	}
+	byCount := func(a, b inputCount) int { return a.count - b.count }
+	fewest := slices.MinFunc(counts, byCount)
+	if fewest.count == slices.MaxFunc(counts, byCount).count {
+		return ""
+	}
+	words := func(c inputCount) string {
+		return text.Count(c.count, "observation") + " of " + text.Printable(c.input)
+	}
+	if at := slices.IndexFunc(counts, func(c inputCount) bool { return c.input == s.MainInput(cell) }); at >= 0 {
+		return "the data allows, above all the " + words(counts[at])
+	}
+	return "the data allows, with only " + words(fewest)
 }
 
 // keptSentence gives the chance that a cell keeps its limits, or is "" if that is unknown.

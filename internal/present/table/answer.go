@@ -1,10 +1,12 @@
 package table
 
 import (
+	"cmp"
 	"encoding/json"
 	"math"
 
 	"github.com/simsweep/simsweep/internal/analysis"
+	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/present/summary"
 	"github.com/simsweep/simsweep/internal/text"
 )
@@ -25,6 +27,12 @@ type Answer struct {
 	// Doubtful tells whether there is a reason not to act on the answer. It is null if there is no such reason, but
 	// no single cell to act on either.
 	Doubtful *bool `json:"doubtful"`
+
+	// Risk is what was optimized or estimated about the objective, as method.risk spells it. Alpha is its level, and
+	// RiskOf is "inputs" or "outcome". Each is null where it does not apply, or if the answer has several risks.
+	Risk   *string  `json:"risk"`
+	Alpha  *float64 `json:"alpha"`
+	RiskOf *string  `json:"risk_of"`
 
 	// The remaining fields describe the only cell or the best cell, and are null if there is neither.
 	Cell       *int              `json:"cell"`     // Its number, counted from 1.
@@ -58,6 +66,7 @@ func AnswerOf(s *summary.Summary) Answer {
 	if isDoubtful := s.Answer.Doubt != analysis.NoDoubt; isDoubtful || s.Answer.Form == analysis.OneCell {
 		a.Doubtful = new(isDoubtful)
 	}
+	a.setRisk(s)
 	if s.Answer.Form != analysis.OneCell {
 		return a
 	}
@@ -77,7 +86,11 @@ func AnswerOf(s *summary.Summary) Answer {
 	}
 	a.Results = map[string]amount{}
 	// The headline is the column that best tells how good the cell's decision is.
-	for _, column := range append([]string{s.Cells[cell].Headline}, s.Study.Outputs...) {
+	columns := append([]string{s.Cells[cell].Headline}, s.Study.Outputs...)
+	if s.Study.Cells[cell].Risk.Kind != "" {
+		columns = append(columns, "value") // which holds the risk, even if the headline is a mean
+	}
+	for _, column := range columns {
 		// That is the number of the cell's recommended run if it has one with an interval, and otherwise the runs'
 		// mean.
 		if result := s.AtDecision(cell, column); !math.IsNaN(result.Mean) {
@@ -94,6 +107,26 @@ func AnswerOf(s *summary.Summary) Answer {
 		}
 	}
 	return a
+}
+
+// setRisk says which risk the answer is about.
+func (a *Answer) setRisk(s *summary.Summary) {
+	// A study that an earlier version began may not say which risk its cells minimise.
+	if s.Study.Lacks.Risks || s.Study.MixesRisks() || s.Study.EveryKind(part.Kind.Calibrates) {
+		return
+	}
+	risk := s.Study.Cells[max(s.Answer.Cell, 0)].Risk
+	a.Risk = new(cmp.Or(risk.Kind, "mean"))
+	if risk.Alpha > 0 {
+		a.Alpha = new(risk.Alpha)
+	}
+	switch {
+	case risk.Kind == "": // The mean is the same over the inputs and over outcomes.
+	case risk.OfOutcome:
+		a.RiskOf = new("outcome")
+	default:
+		a.RiskOf = new("inputs")
+	}
 }
 
 // numberOf writes a number that may be infinite, as the JSON tables do.
