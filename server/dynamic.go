@@ -37,6 +37,9 @@ var dynamicConfig = dynamicconfig.StaticClient{
 	// Closed workflows are deleted soon after their retention, and not up to half an hour later.
 	dynamicconfig.RetentionTimerJitterDuration.Key(): time.Minute,
 
+	// A client that is refused is told why.
+	dynamicconfig.ExposeAuthorizerErrors.Key(): true,
+
 	// These workers would run schedules and batch operations, which simsweep does not use.
 	dynamicconfig.WorkerPerNamespaceWorkerCount.Key(): 0,
 }

@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"time"
 
+	"go.temporal.io/api/serviceerror"
 	"go.temporal.io/server/common/authorization"
 	"go.temporal.io/server/common/cluster"
 	"go.temporal.io/server/common/config"
@@ -157,9 +158,9 @@ func (doorkeeper) Authorize(
 ) (authorization.Result, error) {
 	switch {
 	case claims == nil:
-		return authorization.Result{Decision: authorization.DecisionDeny, Reason: "the secret is missing"}, nil
+		return authorization.Result{}, serviceerror.NewPermissionDenied("the secret is missing", "")
 	case claims.System != authorization.RoleAdmin:
-		return authorization.Result{Decision: authorization.DecisionDeny, Reason: "the secret is wrong"}, nil
+		return authorization.Result{}, serviceerror.NewPermissionDenied("the secret is wrong", "")
 	}
 	return authorization.Result{Decision: authorization.DecisionAllow}, nil
 }

@@ -206,6 +206,8 @@ func (b *bucket) explain(verb, key string, err error) error {
 			return refusal(ErrDenied, "the bucket is in another region; set AWS_REGION to it")
 		}
 		return refusal(ErrDenied, fmt.Sprintf("the bucket is in the region %s; set AWS_REGION=%[1]s", reply.Region))
+	case reply.Code == minio.SignatureDoesNotMatch:
+		return refusal(ErrWrongKey, reply.Error())
 	case status == http.StatusUnauthorized, status == http.StatusForbidden, reply.Code == minio.NoSuchBucket:
 		return refusal(ErrDenied, reply.Error())
 	}

@@ -50,6 +50,10 @@ var ErrRefused = errors.New("refused")
 // that another process may fare better. It matches [ErrRefused] too.
 var ErrDenied = fmt.Errorf("%w", ErrRefused)
 
+// ErrWrongKey marks a denial of the secret key itself, and not of a permission or of this machine's clock.
+// It matches [ErrDenied] too.
+var ErrWrongKey = fmt.Errorf("%w", ErrDenied)
+
 // Now returns the time on the clock that dates a store's objects, to within a second.
 // Ages are measured against it, since the clocks of the machines that share a store may differ.
 // If that clock cannot be read, Now uses this machine's.

@@ -47,7 +47,8 @@ func (e *Engine) findSimulator(ctx context.Context, s *openStudy, model external
 
 var (
 	errNoTrust = errors.New("it has no --trust for simulators that are sent with a study")
-	errNotSent = errors.New("the simulator was not sent with the study; set SIMSWEEP_KEY, and submit run again")
+	errNotSent = errors.New("the simulator was not sent with the study; set SIMSWEEP_KEY, and submit run again" +
+		" (with simsweep serve, give --cluster its cluster.json instead)")
 )
 
 // sentBundle returns the files that were sent with the study, if a trusted key has signed them for this study.

@@ -38,6 +38,7 @@ func (c *Controller) Follow(ctx context.Context, started *Started, show func(Sta
 	for {
 		began := time.Now()
 		s, err := c.look(ctx, &tracker, last)
+		err = c.ExplainStoreError(ctx, err)
 		// Another identity means that the study was deleted, and a new one has taken its name.
 		if err == nil && s.Study.Identity != started.Identity {
 			err = fmt.Errorf("%s %w", started.Name, record.ErrReplaced)

@@ -173,7 +173,7 @@ func (c *Cluster) publish(contents clusterfile.Contents, notify func(string)) er
 	if earlier, err := clusterfile.Read(c.ClusterFile()); err == nil {
 		isReachable := slices.Contains(contents.Addresses, earlier.Addresses[0])
 		if !isReachable || earlier.Store != contents.Store || earlier.Fleet != contents.Fleet {
-			notify("note: the cluster's address, store or fleet has changed, so copy its two files to other machines again")
+			notify("note: the address, store or fleet has changed, so copy the two files to other machines again")
 		}
 	}
 	// A script that waits for cluster.json can then count on worker.json too.

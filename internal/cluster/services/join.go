@@ -61,7 +61,8 @@ func (s *Settings) Joined(path string) (*Settings, error) {
 }
 
 // joinByFlag joins the cluster that --cluster or SIMSWEEP_CLUSTER names. The file takes precedence over the variables
-// for single services, which a shell may have set long ago. A flag for one of them contradicts the file, and is refused.
+// for single services, which a shell may have set long ago. A flag for one of them contradicts the file, and is
+// refused.
 func (s *Settings) joinByFlag(path string) error {
 	source, remedy := "--cluster", "leave one of them out"
 	if !s.flags.Changed("cluster") {
@@ -133,6 +134,15 @@ func (s *Settings) explainRefusal(ctx context.Context, err error, isDenial bool)
 		return &Refusal{cause.Error()}
 	}
 	return err
+}
+
+// ExplainStoreError returns a [*Refusal] in place of an error of the cluster's own store, if the cluster file is to
+// blame for it. Otherwise it returns the error as it is.
+func (s *Settings) ExplainStoreError(ctx context.Context, err error) error {
+	if s.Cluster == nil || s.Cluster.Store != "" {
+		return err
+	}
+	return s.explainRefusal(ctx, err, errors.Is(err, storage.ErrWrongKey))
 }
 
 // isDeniedByTemporal reports whether Temporal has answered that it does not accept the credentials.

@@ -169,10 +169,7 @@ func (s *Settings) CheckStore(ctx context.Context) error {
 	if cause := stalled.Load(); cause != nil && errors.Is(err, context.DeadlineExceeded) {
 		return cause
 	}
-	if s.Cluster != nil && s.Cluster.Store == "" { // The store is the cluster's own.
-		return s.explainRefusal(ctx, err, errors.Is(err, storage.ErrDenied))
-	}
-	return err
+	return s.ExplainStoreError(ctx, err)
 }
 
 // Temporal returns a client that connects when it is first used. Metrics may be nil.

@@ -79,13 +79,14 @@ def f(size, rng):
 `
 
 const gatedStudy = `{model: {python: model.py:f, parameters: {size: 1}}, sweep: {size: [1, 2, 3, 4]},
-  method: {name: simulate, simulations: 2}, replications: 2}`
+  method: {name: simulate}, replications: 2}`
 
 func TestAStudyFinishesByItselfAfterServeIsKilled(t *testing.T) {
 	t.Parallel()
 	u := newPythonUser(t, gatedModel, gatedStudy).withServers()
 	want := u.undisturbed("study.yaml")
-	first := u.serve("--listen="+devcluster.FreeAddress(), "--slots=0")
+	address := devcluster.FreeAddress()
+	first := u.serve("--listen="+address, "--slots=0")
 	files := u.read("sweeps/cluster.json") + u.read("sweeps/worker.json")
 	client := u.joined("cluster.json")
 
@@ -96,7 +97,7 @@ func TestAStudyFinishesByItselfAfterServeIsKilled(t *testing.T) {
 	u.write("rows.csv", "gap\n1\n2\n3\n")
 	client.submit("feed", "rows.csv", "--subject=clinic.gaps")
 
-	u.joined("worker.json").with("GATE=" + filepath.Join(u.dir, "gate")).worker("--role=compute")
+	remote := u.joined("worker.json").with("GATE=" + filepath.Join(u.dir, "gate")).worker("--role=compute")
 	waiting := client.background("run", "study.yaml")
 	u.awaitFile("gate.waiting")
 	first.Kill()
@@ -122,9 +123,24 @@ func TestAStudyFinishesByItselfAfterServeIsKilled(t *testing.T) {
 	if stored := messagesOn(u, "clinic.gaps"); stored != 3 {
 		t.Errorf("NATS has kept %d of 3 messages", stored)
 	}
+
+	// A study outlasts an orderly stop too. But a cluster with new secrets is another one, which nobody waits for.
+	waiting = client.background("run", "study.yaml", "--set=name=later", "--fleet=nobody")
+	studytest.Await(t, "its start", func() bool { return strings.Contains(waiting.Output(), "on the fleet") })
 	second.Signal(syscall.SIGINT)
 	if !second.State().Success() {
 		t.Errorf("after Ctrl-C it ended with %s", second.State())
+	}
+	third := u.serve("--slots=0")
+	contains(t, third.Output(), "resuming later")
+	third.Kill()
+	studytest.Must(t, os.Remove(filepath.Join(u.dir, "sweeps", "servers", "state.json")))
+	u.serve("--listen="+address, "--slots=0")
+	for _, shutOut := range []*devcluster.Process{waiting, remote.Process} {
+		if shutOut.State().ExitCode() != 1 {
+			t.Errorf("%s ended with %s", shutOut.Args[1], shutOut.State())
+		}
+		contains(t, shutOut.Output(), "has another certificate")
 	}
 }
 
@@ -280,7 +296,11 @@ func anotherCertificate(t *testing.T) string {
 
 // BenchmarkServeStart measures the time from the command to its two files, in a new folder.
 func BenchmarkServeStart(b *testing.B) {
+	needsServers(b)
 	for b.Loop() {
 		newUser(b).withServers().serve("--listen=127.0.0.1:0", "--slots=0").Kill()
+	}
+	if each := b.Elapsed() / time.Duration(b.N); each > 5*time.Second {
+		b.Errorf("a start takes %s", each)
 	}
 }
