@@ -21,6 +21,7 @@ import (
 
 	"github.com/simsweep/simsweep/internal/cluster/control"
 	"github.com/simsweep/simsweep/internal/cluster/services"
+	"github.com/simsweep/simsweep/internal/cluster/slurm"
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/proc"
 	"github.com/simsweep/simsweep/internal/record"
@@ -42,7 +43,8 @@ type Program struct {
 	// The screen writes messages to standard error, as text or, with --events, as JSON.
 	screen screen
 
-	detailedExit bool // With --detailed-exit-status, a study that has failed gets an exit status of its own.
+	slurm        *slurmStudy // slurm is nil unless the command is run or resume, with --slurm.
+	detailedExit bool        // With --detailed-exit-status, a study that has failed gets an exit status of its own.
 }
 
 // The exit statuses other than 0.
@@ -116,9 +118,11 @@ func (p *Program) Execute(root *cobra.Command) int {
 		p.screen.tell(errorEvent(e.cause))
 	} else if e.cause != nil {
 		// A message is printed as one line, with its control characters made harmless.
-		// Only a mistake in the command line and a list of changes to a study are meant to have several lines.
+		// Only a mistake in the command line, a list of changes to a study and a job's log have several lines.
 		lines := []string{e.cause.Error()}
-		if changed := (*study.Changed)(nil); p.control == nil || errors.As(err, &changed) {
+		_, isChanged := errors.AsType[*study.Changed](err)
+		_, hasLog := errors.AsType[*slurm.Failure](err)
+		if p.control == nil || isChanged || hasLog {
 			lines = strings.Split(strings.ReplaceAll(lines[0], "\t", "  "), "\n")
 		}
 		for _, line := range lines {
@@ -198,9 +202,9 @@ func (p *Program) Submit(more ...*cobra.Command) *cobra.Command {
 		Example: "  submit init market\n  submit run market.yaml\n  submit report market",
 	}
 	root.AddCommand(
-		p.initCommand(), p.validateCommand(), p.runCommand(), p.listCommand(), p.statusCommand(), p.watchCommand(),
-		p.cancelCommand(), p.resumeCommand(), p.replayCommand(), p.deleteCommand(), p.resultsCommand(),
-		p.logsCommand(), p.filesCommand(),
+		p.initCommand(), p.validateCommand(), p.offerSlurm(p.runCommand()), p.listCommand(), p.statusCommand(),
+		p.watchCommand(), p.cancelCommand(), p.offerSlurm(p.resumeCommand()), p.replayCommand(), p.deleteCommand(),
+		p.resultsCommand(), p.logsCommand(), p.filesCommand(),
 		p.reportCommand(), p.uiCommand(), p.feedCommand(), p.catalogCommand(), p.callsCommand(),
 	)
 	root.AddCommand(more...)

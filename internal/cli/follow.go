@@ -53,12 +53,15 @@ func (p *Program) start(ctx context.Context, detach bool, start func() (*control
 		if atOnce := p.settings.Machine.Has.Fits(s.Needs()); s.Needs().Class() != "" && atOnce > 0 {
 			words += fmt.Sprintf(", %d at a time with %s each", atOnce, s.Needs())
 		}
+	case p.slurm != nil:
+		words = fmt.Sprintf("%s, on up to %s", size, text.Count(p.slurm.workers, "Slurm job"))
 	default:
 		words = fmt.Sprintf("%s, on the fleet %s", size, p.settings.Fleet)
 	}
 	// Under --events this is a line of JSON for another program, which also lists the simulator's files.
+	endsWithCommand := s.Local != nil || p.slurm != nil && p.slurm.private != nil && !s.Attached
 	p.screen.tell(event{
-		Event: "started", Text: s.Name + ": " + words, Name: s.Name, Detached: s.Local == nil && !s.Complete,
+		Event: "started", Text: s.Name + ": " + words, Name: s.Name, Detached: !endsWithCommand && !s.Complete,
 		Files: submission.SendableFiles(s.Simulator),
 	})
 	// A raised budget is spent in steps, which gives other numbers than the same total at once. So the user is told
@@ -78,7 +81,13 @@ func (p *Program) start(ctx context.Context, detach bool, start func() (*control
 // why the study stopped. Its error sets the command's exit status.
 func (p *Program) follow(ctx context.Context, s *control.Started) error {
 	began := time.Now()
-	status, err := p.control.Follow(ctx, s, p.screen.show)
+	var status control.Status
+	var err error
+	if p.slurm != nil && !s.Complete {
+		status, err = p.followWithJobs(ctx, s)
+	} else {
+		status, err = p.control.Follow(ctx, s, p.screen.show)
+	}
 	p.screen.hide()
 	// With --events, the reader gets the last status too.
 	if err == nil && p.screen.events {

@@ -36,7 +36,8 @@ func (p *Program) runCommand() *cobra.Command {
 			"Ctrl-C stops a local study at a checkpoint, and only detaches from a cluster.\n\n" +
 			"With an SSH key's file in SIMSWEEP_KEY, it signs the simulator and sends it with\n" +
 			"the study, for workers that trust that key.",
-		Example: "  submit run market.yaml\n  submit run market.yaml --set name=bolder --set method.alpha=0.7",
+		Example: "  submit run market.yaml\n  submit run market.yaml --set name=bolder --set method.alpha=0.7\n" +
+			"  submit run market.yaml --slurm '-p short -t 4:00:00 -c 32' --workers 20",
 	}
 	settings := onFile(cmd)
 	detach := cmd.Flags().Bool("detach", false, detachHelp)
@@ -73,6 +74,12 @@ func (p *Program) runCommand() *cobra.Command {
 		}
 		if err := submitter.Sign(ctx, d, request.Dir()); err != nil {
 			return exit{exitBadInput, err}
+		}
+		if p.slurm != nil {
+			const remedy = "set SIMSWEEP_KEY to an SSH key's file, so that it is sent with the study"
+			if err := p.checkJobsCanRun(&d.Manifest, d.Sign != nil, remedy); err != nil {
+				return err
+			}
 		}
 		// start calls the function, says what has been started, and then follows the study unless it is to detach.
 		return p.start(ctx, *detach, func() (*control.Started, error) {
@@ -128,6 +135,11 @@ func (p *Program) resumeCommand() *cobra.Command {
 		}
 		if err := p.submitter().RecheckToResume(ctx, s, warn); err != nil {
 			return err
+		}
+		if p.slurm != nil {
+			if err := p.prepareJobsToResume(ctx, s); err != nil {
+				return err
+			}
 		}
 		return p.start(ctx, *detach, func() (*control.Started, error) {
 			return p.control.Resume(ctx, s.Name, warnings...)

@@ -43,7 +43,11 @@ func (p *Program) Serve() *cobra.Command {
 		"the `host:port` at which workers and commands reach it (default "+serve.UsualAddress+")")
 	trustFile := cmd.Flags().String("trust", "",
 		"a `file` of further public SSH keys whose simulators may run here [SIMSWEEP_TRUST] (default none)")
+	jobs := addSlurmFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		if err := jobs.check(); err != nil {
+			return err
+		}
 		if o.Listen != "" {
 			if err := serve.CheckAddress(o.Listen); err != nil {
 				return exit{exitBadInput, err}
@@ -63,7 +67,7 @@ func (p *Program) Serve() *cobra.Command {
 			return err
 		}
 		defer cluster.Stop()
-		return p.serve(cmd.Context(), cluster, computeFlags(cmd.Flags(), p.settings.Slots))
+		return p.serve(cmd.Context(), cluster, computeFlags(cmd.Flags(), p.settings.Slots), jobs)
 	}
 	return cmd
 }
@@ -102,7 +106,12 @@ func computeFlags(flags *pflag.FlagSet, slots int) []string {
 }
 
 // serve runs what computes for a cluster that has started, until ctx ends or something fails.
-func (p *Program) serve(ctx context.Context, cluster *serve.Cluster, workerFlags []string) error {
+func (p *Program) serve(ctx context.Context, cluster *serve.Cluster, workerFlags []string, jobs *slurmFlags) error {
+	if jobs.isGiven() {
+		var stop context.CancelFunc
+		ctx, stop = stopOnHangUp(ctx)
+		defer stop()
+	}
 	p.screen.say("The cluster is ready at %s, with %s here. Its studies are in %s.",
 		cluster.Address, text.Count(p.settings.Slots, "slot"), cluster.Store)
 	p.screen.say("  To run a study:   simsweep run STUDY --cluster %s", cluster.ClusterFile())
@@ -118,6 +127,9 @@ func (p *Program) serve(ctx context.Context, cluster *serve.Cluster, workerFlags
 	if p.settings.Slots > 0 {
 		notify := func(line string) { p.screen.say("%s", line) }
 		group.Go(func() error { return cluster.Compute(ctx, workerFlags, os.Stderr, notify) })
+	}
+	if jobs.isGiven() {
+		group.Go(func() error { return p.keepJobsForTeam(ctx, jobs, cluster) })
 	}
 	return group.Wait()
 }

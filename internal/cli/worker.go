@@ -33,6 +33,7 @@ func (p *Program) Worker() *cobra.Command {
 	trustFile := cmd.Flags().String("trust", "",
 		"a `file` of the public SSH keys whose simulators may run here [SIMSWEEP_TRUST] (default none)")
 	idle := cmd.Flags().Duration("exit-when-idle", 0, "exit after this `time` without work, as in 2m (default never)")
+	job := addJobFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		if cmd.Flags().Changed("exit-when-idle") && *idle <= 0 {
 			return badInput("--exit-when-idle is %s; it must be a time above 0, such as 2m", *idle)
@@ -57,7 +58,7 @@ func (p *Program) Worker() *cobra.Command {
 			// To wait for a cluster that is not there is to be idle too.
 			ExitWhenIdle: *idle, Patience: *idle,
 		}
-		if err := w.Run(cmd.Context()); err != nil {
+		if err := p.runWorker(cmd.Context(), w, job); err != nil {
 			w.Log.Error("cannot go on", "error", err)
 			return exit{status: exitFailed} // The error is in the JSON log, and is not printed again.
 		}

@@ -35,6 +35,14 @@ type Claim struct {
 	Cluster string `json:"cluster,omitempty"`
 }
 
+// PrivateCluster begins the identity of a cluster that lives in the process which made the claim, as under --slurm.
+const PrivateCluster = "private-"
+
+// EndsWithProcess reports whether the study stops when the process that made the claim does.
+func (c Claim) EndsWithProcess() bool {
+	return c.Queue == "" || strings.HasPrefix(c.Cluster, PrivateCluster)
+}
+
 // An End is how a claim ended.
 type End struct {
 	State   State  `json:"state"`

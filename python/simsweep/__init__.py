@@ -32,7 +32,7 @@ def optimize(
     model: Callable[..., Any] | str, /, *,
     wait: bool = True, store: PathLike | None = None, cluster: PathLike | None = None,
     slots: int | None = None, has: Mapping[str, int | str] | None = None, fixed: bool = False,
-    **keys: Any,
+    slurm: str | None = None, workers: int | None = None, **keys: Any,
 ) -> Result:
     """Search for the best decision. One call of `model` is one simulation.
 
@@ -42,14 +42,15 @@ def optimize(
     """
     # With from_arguments, an error names the call's argument, and not the study's key.
     study = Study(study_of("optimize", model, keys), from_arguments=True)
-    return _start(study, wait, resolve_store(store, cluster), _machine_flags(slots, has), fixed)
+    flags = _machine_flags(slots, has) + _slurm_flags(slurm, workers)
+    return _start(study, wait, resolve_store(store, cluster), flags, fixed)
 
 
 def simulate(
     model: Callable[..., Any] | str, /, *,
     wait: bool = True, store: PathLike | None = None, cluster: PathLike | None = None,
     slots: int | None = None, has: Mapping[str, int | str] | None = None, fixed: bool = False,
-    **keys: Any,
+    slurm: str | None = None, workers: int | None = None, **keys: Any,
 ) -> Result:
     """Simulate each cell of a `sweep` for some `replications`, and compare them.
 
@@ -57,27 +58,30 @@ def simulate(
     file, a DataFrame or a list of dicts.
     """
     study = Study(study_of("simulate", model, keys), from_arguments=True)
-    return _start(study, wait, resolve_store(store, cluster), _machine_flags(slots, has), fixed)
+    flags = _machine_flags(slots, has) + _slurm_flags(slurm, workers)
+    return _start(study, wait, resolve_store(store, cluster), flags, fixed)
 
 
 def calibrate(
     model: Callable[..., Any] | str, /, *,
     wait: bool = True, store: PathLike | None = None, cluster: PathLike | None = None,
     slots: int | None = None, has: Mapping[str, int | str] | None = None, fixed: bool = False,
-    **keys: Any,
+    slurm: str | None = None, workers: int | None = None, **keys: Any,
 ) -> Result:
     """Learn the model's `unknowns` from what was `observed`, whose file may be a DataFrame.
 
     The arguments are as in `optimize`, with no objective. `table("draws")` has the result.
     """
     study = Study(study_of("calibrate", model, keys), from_arguments=True)
-    return _start(study, wait, resolve_store(store, cluster), _machine_flags(slots, has), fixed)
+    flags = _machine_flags(slots, has) + _slurm_flags(slurm, workers)
+    return _start(study, wait, resolve_store(store, cluster), flags, fixed)
 
 
 def run(
     study: PathLike | Mapping[str, Any], *,
     wait: bool = True, store: PathLike | None = None, cluster: PathLike | None = None,
     slots: int | None = None, has: Mapping[str, int | str] | None = None, fixed: bool = False,
+    slurm: str | None = None, workers: int | None = None,
 ) -> Result:
     """Run a study file, or a dict of the same keys. The same study again resumes, or is done.
 
@@ -89,17 +93,20 @@ def run(
     `cluster` is the cluster.json of `simsweep serve`, and is SIMSWEEP_CLUSTER by default. The study
     then runs on that cluster's workers, and is kept in its store.
 
+    `slurm` has sbatch's options, as in "-p short -t 4:00:00 -c 32". The study then runs in up to
+    `workers` such jobs, which last no longer than this process.
+
     `fixed=True` says that the simulator was changed to repair a stored study. The cells whose
     results stay the same are then kept, and the others are computed anew.
     """
+    flags = _machine_flags(slots, has) + _slurm_flags(slurm, workers)
     if isinstance(study, Mapping):
-        place = resolve_store(store, cluster)
-        return _start(Study(study), wait, place, _machine_flags(slots, has), fixed)
+        return _start(Study(study), wait, resolve_store(store, cluster), flags, fixed)
     if not isinstance(study, (str, os.PathLike)):
         raise StudyError("must be a path or a dict; optimize and simulate take a function", "study")
     # The study's name is in its file. The result learns it from the command, once that has started.
     result = Result("", resolve_store(store, cluster))
-    result._start([*_flags(_machine_flags(slots, has), fixed), "--", os.fspath(study)])
+    result._start([*_flags(flags, fixed), "--", os.fspath(study)])
     return result._follow(wait)
 
 
@@ -133,3 +140,11 @@ def _machine_flags(slots: int | None, has: Mapping[str, int | str] | None) -> li
     if not isinstance(has, Mapping):
         raise StudyError('must be a dict, such as {"gpu": 2}', "has")
     return [*flags, "--has=" + ",".join(f"{name}={amount}" for name, amount in has.items())]
+
+
+def _slurm_flags(slurm: str | None, workers: int | None) -> list[str]:
+    """The command's flags that ask for Slurm jobs. The command checks their values."""
+    if slurm is not None and not isinstance(slurm, str):
+        raise StudyError("must be one text of sbatch's options, such as '-c 32'", "slurm")
+    flags = [] if slurm is None else [f"--slurm={slurm}"]
+    return flags if workers is None else [*flags, f"--workers={workers}"]

@@ -49,12 +49,12 @@ func (c *Controller) judge(ctx context.Context, s *record.Study, lease record.Le
 		return Verdict{State: record.Interrupted, Message: "nothing has claimed it"}
 	case submitting(s.Folder, lease):
 		return Verdict{State: record.Running}
-	// A claim without a task queue is that of a run on one machine.
-	case lease.Queue == "" && gone(lease.Claim):
+	case lease.EndsWithProcess() && gone(lease.Claim):
 		return Verdict{
 			State: record.Interrupted, Message: fmt.Sprintf("its process, %d on %s, has ended", lease.PID, lease.Host),
 		}
-	case lease.Queue != "" && c.Clustered(): // The study is on a cluster, and this command can ask Temporal.
+	// The study is on this command's cluster, so it can ask Temporal. Another cluster's would deny all knowledge.
+	case lease.Queue != "" && c.Clustered() && lease.Cluster == c.ClusterID():
 		v, err := c.askTemporal(ctx, s, lease)
 		if err == nil {
 			return v

@@ -14,6 +14,7 @@ import (
 	"google.golang.org/grpc"
 
 	"github.com/simsweep/simsweep/internal/cluster/clusterfile"
+	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/stream"
 	"github.com/simsweep/simsweep/storage"
 )
@@ -54,6 +55,12 @@ func (s *Settings) Join(path string) error {
 	return nil
 }
 
+// JoinPrivate is [Settings.Join] for a cluster that this process has started for itself, and that ends with it.
+func (s *Settings) JoinPrivate(path string) error {
+	s.isPrivate = true
+	return s.Join(path)
+}
+
 // Joined returns new settings for the cluster of a file, with the machine and the fleet of these.
 func (s *Settings) Joined(path string) (*Settings, error) {
 	joined := &Settings{Fleet: s.Fleet, chosenFleet: s.chosenFleet, Slots: s.Slots, Machine: s.Machine}
@@ -83,6 +90,9 @@ func (s *Settings) joinByFlag(path string) error {
 func (s *Settings) ClusterID() string {
 	if s.Cluster == nil {
 		return ""
+	}
+	if s.isPrivate {
+		return record.PrivateCluster + s.Cluster.ID()
 	}
 	return s.Cluster.ID()
 }

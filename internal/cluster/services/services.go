@@ -54,6 +54,7 @@ type Settings struct {
 	location, address, cores string
 	has                      []string
 	temporal                 client.Options
+	isPrivate                bool // isPrivate tells that the cluster ends with this process.
 	// probe caches the time on Temporal's clock, and whether Temporal has room for more polls; see probe.go.
 	probe probe
 }

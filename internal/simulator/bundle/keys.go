@@ -135,6 +135,26 @@ func LoadKey(ctx context.Context, path string, askPassphrase func() ([]byte, err
 	return nil, fmt.Errorf("%s is a public key that ssh-agent does not hold; name the private one", path)
 }
 
+// PublicKey returns the public half of the SSH key in a file, as a line of a [Trust]'s file. It needs no passphrase.
+// It returns "" if the file has no key.
+func PublicKey(path string) string {
+	content, _ := os.ReadFile(path) // A file that cannot be read has no key.
+	key, _, _, _, _ := ssh.ParseAuthorizedKey(content)
+	signer, err := ssh.ParsePrivateKey(content)
+	if locked, ok := errors.AsType[*ssh.PassphraseMissingError](err); ok {
+		key = locked.PublicKey
+	} else if err == nil {
+		key = signer.PublicKey()
+	}
+	if key == nil && content != nil {
+		key = publicKeyBeside(path)
+	}
+	if key == nil {
+		return ""
+	}
+	return string(ssh.MarshalAuthorizedKey(key))
+}
+
 // publicKeyBeside returns the key in a private key's .pub file, or nil. The public key is needed to find the private
 // key in ssh-agent, and only OpenSSH's own format of private key shows it without the passphrase.
 func publicKeyBeside(path string) ssh.PublicKey {
