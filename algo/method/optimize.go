@@ -137,7 +137,8 @@ func comparingBudget(s *optimize.Settings, total int) int {
 	if !p.HasRanges || s.Risk.Kind != "" || neighbours == 0 || lastClock(p).Stage > 1 {
 		return 0
 	}
-	if part.RarestTail(p.LimitSpecs()).Exists() { // The comparison judges limits at each θ, where a tail has no verdict.
+	// The comparison judges limits at each θ, where a tail has no verdict.
+	if part.RarestTail(p.LimitSpecs()).Exists() {
 		return 0
 	}
 	budget := total / 5

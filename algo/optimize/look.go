@@ -34,7 +34,7 @@ func (l firstLook) begin(t task) {
 	// the start included, must get at least one simulation.
 	count := min(max(t.Budget/simulationsPerLook, space.PatternCycle), mostPoints, t.Budget-1)
 	if tail := l.settings.tail; tail.Exists() {
-		// A limit on a tail takes many simulations of every point, so there are only as many as half the budget pays for.
+		// A limit on a tail takes many simulations of every point, so it has as many as half the budget pays for.
 		count = max(min(count, t.Budget/2/sample.LeastEffortForTail(tail)-1), 1)
 	}
 	points := l.space.Scatter(l.incumbent.point, count, l.pointStream())

@@ -10,6 +10,7 @@ import (
 
 	"github.com/simsweep/simsweep/algo/posterior"
 	"github.com/simsweep/simsweep/internal/analysis"
+	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
@@ -64,8 +65,9 @@ func (s *Summary) budgetSentence() []string {
 		return nil
 	}
 	own := &s.Study.Cells[s.Answer.Cell]
-	// A search under a risk or on live data makes no such comparison, whatever its budget.
-	if !own.Kind.ScoresItsDecision() || own.Risk.Kind != "" || s.Study.Live != nil {
+	// A search under a risk, with a limit on a tail or on live data makes no such comparison, whatever its budget.
+	hasTail := own.Risk.Kind != "" || part.RarestTail(own.Limits).Exists()
+	if !own.Kind.ScoresItsDecision() || hasTail || s.Study.Live != nil {
 		return nil
 	}
 	return []string{"A larger method.budget, on data in one stage, would also tell what more data is worth."}
