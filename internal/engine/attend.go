@@ -30,6 +30,14 @@ func (e *Engine) Attend(ctx context.Context, ref schedule.Ref) (schedule.Ending,
 // beatEvery is the least time between two heartbeats in the store. The claim may be checked more often than that.
 const beatEvery = 2 * time.Second
 
+// paceAmong returns the least wait between two checks of a study, in a process that attends so many. The more studies
+// share a fleet, the longer each one lasts, and at a fixed pace their checks would cost as the square of their number.
+func paceAmong(studies int) time.Duration {
+	const checksPerSecond = 20
+	// A study must still have several heartbeats within the time after which it would be taken for dead.
+	return min(time.Duration(studies)*time.Second/checksPerSecond, record.LeastPatience/3)
+}
+
 func (e *Engine) attend(ctx context.Context, ref schedule.Ref) (schedule.Ending, error) {
 	s, err := e.open(ctx, ref)
 	if err != nil {
@@ -38,6 +46,8 @@ func (e *Engine) attend(ctx context.Context, ref schedule.Ref) (schedule.Ending,
 	// If the study states model.needs, its tasks have a queue of their own, which the workers must be told of.
 	stopMarking := e.markClass(ctx, s, ref)
 	defer stopMarking()
+	e.attending.Add(1)
+	defer e.attending.Add(-1)
 	var failures failureWatch
 	var lease record.Lease
 	var lastBeat time.Time
@@ -59,7 +69,7 @@ func (e *Engine) attend(ctx context.Context, ref schedule.Ref) (schedule.Ending,
 			lastBeat = time.Now()
 		}
 		// The wait between checks grows with the study's age, since every request to S3 has a price.
-		pace := s.stored.Pace(time.Since(start))
+		pace := max(s.stored.Pace(time.Since(start)), paceAmong(int(e.attending.Load())))
 		reason, err := failures.reasonToStop(ctx, s.stored, ref.Claim, pace)
 		if err != nil || reason != "" {
 			return schedule.Ending{Error: reason}, err

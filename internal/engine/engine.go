@@ -16,6 +16,7 @@
 //   - A slice is the time that one call spends on a slot. It ends with results or a checkpoint in the store.
 //   - A request is the set of simulations that a method asks for in one step. It is made of rows.
 //     Rows are computed in parallel on the idle slots of this process, when that pays.
+//     So are the runs of a block that turns out slow.
 //   - To fan out a request is to split its rows into batches for other workers. A batch stores its rows as a piece.
 //     The run later folds the pieces in, which means that it copies their rows into its reply.
 //   - To isolate work is to do it in a child process, where a run that crashes harms no other run.
@@ -52,6 +53,8 @@ type Engine struct {
 	// On a cluster, Fleet names the workers and FleetSlots counts their slots. In a local run, Fleet is empty.
 	Fleet      string
 	FleetSlots func(context.Context) int
+	// FleetGrain returns the largest number that divides every worker's slots. If it is nil, no batch is wide.
+	FleetGrain func(context.Context) int
 	// Isolation provides child processes. If it is nil, all work is done in this process.
 	Isolation *isolate.Pool
 	// Trust names the keys whose signed simulators may run. If it is empty, none that was sent with a study does.
@@ -63,16 +66,22 @@ type Engine struct {
 	cells        memo.Cache
 	shared       memo.Cache // Markov chains and tables of data, which many runs use.
 	visits       visits
+	attending    atomic.Int64 // How many studies this process attends.
 	lastObstacle atomic.Int64 // When an obstacle was last reported, in Unix seconds. It spaces the reports out.
 }
 
 // These bound what a process keeps in its three caches.
 const (
-	// The first two limits are counts, and keptBytes is the room for the shared values.
-	keptStudies = 16
-	keptCells   = 256
-	keptBytes   = 192 << 20
-	entryBytes  = 1024 // This is added to the size of each shared value, so that tiny ones cannot pile up.
+	// The first two limits are counts, and keptBytes is the room for the shared values. The tasks of all the running
+	// studies take turns on a worker, so a cache that held fewer than all of them would miss at nearly every task.
+	keptStudies = 1024
+	// A study counts as one more for every blocksPerStudy of its blocks and cells, since those take memory. But it
+	// counts as at most largestStudy, so that several large studies can take turns too.
+	blocksPerStudy = 256
+	largestStudy   = keptStudies / 16
+	keptCells      = 256
+	keptBytes      = 192 << 20
+	entryBytes     = 1024 // This is added to the size of each shared value, so that tiny ones cannot pile up.
 )
 
 // computeOnce computes a named value of the given size in bytes, or returns it from the cache. Runs call it for what

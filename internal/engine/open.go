@@ -56,9 +56,10 @@ var errSuperseded = permanent(errors.New("the study was deleted or submitted aga
 
 // open returns the study that ref names. It does not check ref's claim.
 func (e *Engine) open(ctx context.Context, ref schedule.Ref) (*openStudy, error) {
-	// The digest is that of the manifest, so a study that is submitted again is opened anew. Each study has the size 1
-	// in the cache, which so keeps at most keptStudies of them.
-	return memo.Get(ctx, &e.studies, ref.Study+ref.Digest, 1, keptStudies, func() (*openStudy, error) {
+	// The digest is that of the manifest, so a study that is submitted again is opened anew. Its size in the
+	// cache is known only once it has been read.
+	name := ref.Study + ref.Digest
+	return memo.Get(ctx, &e.studies, name, 1, keptStudies, func() (*openStudy, error) {
 		stored, err := record.Open(ctx, e.Store, ref.Study)
 		switch {
 		case errors.Is(err, record.ErrNewer):
@@ -69,6 +70,7 @@ func (e *Engine) open(ctx context.Context, ref schedule.Ref) (*openStudy, error)
 		case err != nil:
 			return nil, err
 		case stored.Digest == ref.Digest:
+			e.studies.Resize(name, sizeInCache(stored), keptStudies)
 			return e.newOpenStudy(stored), nil
 		}
 		// The store has a study of this name, but with another manifest. If that is the same study under a later
@@ -84,6 +86,15 @@ func (e *Engine) open(ctx context.Context, ref schedule.Ref) (*openStudy, error)
 		}
 		return nil, e.absent("has another study called " + ref.Study)
 	})
+}
+
+// sizeInCache returns as how many small studies a study counts, for the memory that it takes once it is open.
+func sizeInCache(s *record.Study) int {
+	// A study's rounds and its live data are read later, and may grow without bound.
+	if s.Until != nil || s.Live != nil {
+		return largestStudy
+	}
+	return min(1+(len(s.Blocks)+len(s.Cells))/blocksPerStudy, largestStudy)
 }
 
 // newOpenStudy wraps a stored study, of which this process has checked nothing yet.

@@ -23,13 +23,14 @@ type visits struct {
 }
 
 type visit struct {
-	study  *record.Study
+	study  record.Folder
 	claim  record.Claim
 	deaths int // How many earlier processes of this host had died under the claim.
 }
 
-// keptVisits bounds how many claims a process remembers.
-const keptVisits = 100
+// keptVisits bounds how many claims a process remembers. It must be more than run at once, or every task would leave
+// its mark again.
+const keptVisits = 4096
 
 // arrive leaves this process's mark on a claim, the first time that it is called for that claim.
 // It returns how many of this host's processes had died under the claim by then.
@@ -52,7 +53,7 @@ func (v *visits) arrive(ctx context.Context, s *record.Study, claim record.Claim
 			deaths++
 		}
 	}
-	v.recent = append(v.recent[max(0, len(v.recent)-keptVisits):], visit{study: s, claim: claim, deaths: deaths})
+	v.recent = append(v.recent[max(0, len(v.recent)-keptVisits):], visit{study: s.Folder, claim: claim, deaths: deaths})
 	return deaths, nil
 }
 

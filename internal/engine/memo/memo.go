@@ -70,10 +70,27 @@ func (c *Cache) enter(name string, size, room int) (_ *entry, isNew bool) {
 	}
 	e := &entry{name: name, size: size, ready: make(chan struct{})}
 	c.entries[name], c.size = c.recent.PushFront(e), c.size+size
+	c.shrinkTo(room)
+	return e, true
+}
+
+// Resize corrects the size of a value, for a caller that learns it only by computing the value.
+func (c *Cache) Resize(name string, size, room int) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if at := c.entries[name]; at != nil {
+		e := at.Value.(*entry)
+		c.size += size - e.size
+		e.size = size
+		c.shrinkTo(room)
+	}
+}
+
+// shrinkTo removes the least recently used entries until the rest fit in the room, or only one is left.
+func (c *Cache) shrinkTo(room int) {
 	for c.size > room && c.recent.Len() > 1 {
 		c.remove(c.recent.Back())
 	}
-	return e, true
 }
 
 func (c *Cache) remove(at *list.Element) {
