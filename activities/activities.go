@@ -10,6 +10,7 @@ import (
 	"context"
 	"log/slog"
 	"sync"
+	"time"
 
 	"github.com/simsweep/simsweep/internal/capacity"
 	"github.com/simsweep/simsweep/internal/engine"
@@ -33,6 +34,11 @@ type Activities struct {
 	// On a cluster, Queue names the fleet and FleetSlots counts its slots.
 	Queue      string
 	FleetSlots func(context.Context) int
+	// FleetGrain returns the largest number that divides every worker's slots. It may be nil.
+	FleetGrain func(context.Context) int
+	// TakeSlots tells the worker how many slots a task that has just come takes, so that it asks for no more tasks than
+	// fit. It reports false if too few are free, which is never so for one slot. It may be nil.
+	TakeSlots func(width int) (giveBack func(), ok bool)
 	// CountFleet may be nil. It counts both the slots that serve a compute queue and the tasks that wait in it.
 	CountFleet func(ctx context.Context, queue string) (schedule.Census, error)
 	Isolation  *isolate.Pool  // Isolation has child processes for runs that may crash or hang. It may be nil.
@@ -48,7 +54,8 @@ func (a *Activities) engine() *engine.Engine {
 	a.once.Do(func() {
 		a.started = &engine.Engine{
 			Store: a.Store, Catalog: a.Catalog, Slots: a.Slots, Room: a.Room, Log: a.Log, Bus: a.Bus,
-			Fleet: a.Queue, FleetSlots: a.FleetSlots, Meter: &a.Meter, Isolation: a.Isolation, Trust: a.Trust,
+			Fleet: a.Queue, FleetSlots: a.FleetSlots, FleetGrain: a.FleetGrain,
+			Meter: &a.Meter, Isolation: a.Isolation, Trust: a.Trust,
 		}
 	})
 	return a.started
@@ -62,13 +69,27 @@ func (a *Activities) ReportingStalls(ctx context.Context, ref schedule.Ref) cont
 
 // Advance works on some blocks of runs, in order, for one slice of time. It stores their results or a checkpoint.
 func (a *Activities) Advance(ctx context.Context, w schedule.Work) (schedule.Outcome, error) {
+	giveBack, _ := a.takeSlots(1)
+	defer giveBack()
 	return a.engine().Advance(ctx, w)
 }
 
 // Batch computes some rows of another worker's long request, for one slice of time. The run that made the request waits
 // in a checkpoint. The rows are stored, and that run's next [Activities.Advance] takes them in.
 func (a *Activities) Batch(ctx context.Context, b schedule.Batch) (schedule.Reach, error) {
+	giveBack, ok := a.takeSlots(max(b.Width, 1))
+	defer giveBack()
+	if !ok {
+		return schedule.Reach{Row: b.From, TooWide: true}, nil
+	}
 	return a.engine().Batch(ctx, b)
+}
+
+func (a *Activities) takeSlots(width int) (giveBack func(), ok bool) {
+	if a.TakeSlots == nil {
+		return func() {}, true
+	}
+	return a.TakeSlots(width)
 }
 
 // Attend writes a study's heartbeats to the store while the study runs. It returns when the study should stop, as when
@@ -94,13 +115,16 @@ func (a *Activities) Finish(ctx context.Context, ref schedule.Ref, e schedule.En
 }
 
 // Census counts the slots that serve one of the fleet's compute queues, and the tasks that wait for one.
-// The sharing workflow divides the fleet among the studies by that count.
+// The sharing workflow divides the fleet among the studies by that count, and sizes their tasks by it.
 // An earlier release's workflow names no queue, and means the usual one. Without CountFleet, it reports only the slots.
 func (a *Activities) Census(ctx context.Context, queue string) (schedule.Census, error) {
 	if a.CountFleet == nil {
 		return schedule.Census{Slots: a.FleetSlots(ctx)}, nil
 	}
-	return a.CountFleet(ctx, queue)
+	start := time.Now()
+	census, err := a.CountFleet(ctx, queue)
+	census.Took = time.Since(start)
+	return census, err
 }
 
 // Close records in the store that this process has stopped in good order, and ends any child processes.

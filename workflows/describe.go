@@ -36,7 +36,7 @@ type description = workflowservice.DescribeWorkflowExecutionResponse
 // mostShifts bounds how many of a lane's shifts are looked at.
 const mostShifts = 4
 
-// ActivityOf looks at a study's workflow, at one of its lanes, and at that lane's latest shifts. One lane stands for
+// ActivityOf looks at a study's workflow, at one of its lanes, and at some of that lane's shifts. One lane stands for
 // all, since they use the same workers. The result is only a hint, so a workflow that cannot be read is passed over.
 func ActivityOf(ctx context.Context, c client.Client, study *description) (a Activity) {
 	a.noteAll(study)
@@ -46,7 +46,11 @@ func ActivityOf(ctx context.Context, c client.Client, study *description) (a Act
 	}
 	lane := a.lookAt(ctx, c, lanes[0])
 	shifts := append(children(lane), inheritedShifts(ctx, c, lane)...)
-	for _, shift := range shifts[:min(len(shifts), mostShifts)] {
+	if len(shifts) > mostShifts {
+		// On a large fleet the latest shifts have only tasks that wait, so the earliest is looked at too.
+		shifts = slices.Delete(shifts, mostShifts-1, len(shifts)-1)
+	}
+	for _, shift := range shifts {
 		a.lookAt(ctx, c, shift)
 	}
 	return a

@@ -1,6 +1,7 @@
 package workflows
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"sync/atomic"
@@ -40,7 +41,8 @@ const mostAbsent = 1000
 
 // withHeartbeats calls f, which is the body of an activity, and sends heartbeats for as long as f runs.
 // It cancels f's context when the worker begins to stop, and converts f's error for Temporal.
-func withHeartbeats(ctx context.Context, f func(context.Context) error) error {
+// The pace is that of a compute task, and zero for any other activity.
+func withHeartbeats(ctx context.Context, pace schedule.Pace, f func(context.Context) error) error {
 	var earlier heartbeatDetails
 	_ = activity.GetHeartbeatDetails(ctx, &earlier) // This fails only for the first attempt, which starts from zero.
 	earlier.Stall = ""
@@ -62,7 +64,8 @@ func withHeartbeats(ctx context.Context, f func(context.Context) error) error {
 	done := make(chan struct{})
 	defer close(done)
 	stalls := make(chan string, 1)
-	go heartbeat(ctx, earlier, stalls, done, cancel)
+	interval := cmp.Or(pace.Beat, heartbeatInterval(activity.GetInfo(ctx)))
+	go heartbeat(ctx, interval, earlier, stalls, done, cancel)
 
 	// Any request to a service that stalls within f is passed to the heartbeats.
 	err := f(stall.WithReporter(own, func(stalled *stall.Error) {
@@ -95,8 +98,11 @@ const stallLife = 25 * time.Second
 
 // heartbeat sends heartbeats at regular times until done is closed, and an extra one at once for each stall.
 // It calls stop when the worker begins to stop.
-func heartbeat(ctx context.Context, details heartbeatDetails, stalls <-chan string, done <-chan struct{}, stop func()) {
-	ticker := time.NewTicker(heartbeatInterval(activity.GetInfo(ctx)))
+func heartbeat(
+	ctx context.Context, interval time.Duration, details heartbeatDetails,
+	stalls <-chan string, done <-chan struct{}, stop func(),
+) {
+	ticker := time.NewTicker(interval)
 	defer ticker.Stop()
 	stopping := activity.GetWorkerStopChannel(ctx)
 	var stallOver <-chan time.Time
@@ -118,7 +124,7 @@ func heartbeat(ctx context.Context, details heartbeatDetails, stalls <-chan stri
 	}
 }
 
-// heartbeatInterval returns the time between an activity's heartbeats.
+// heartbeatInterval returns the time between an activity's heartbeats, unless its pace sets another.
 // An activity learns of its cancellation only in the reply to a heartbeat, which calls for frequent ones.
 // But the heartbeats of a large fleet are most of Temporal's load, which calls for few.
 func heartbeatInterval(info activity.Info) time.Duration {

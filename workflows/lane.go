@@ -19,6 +19,9 @@ import (
 // its history was full it would have to let its window run empty, and one slow simulation would idle the whole fleet.
 // So a shift whose history is full hands its dispatcher back, and the lane starts the next shift with it at once.
 // The earlier shift stays open until its own activities end. Their results reach the dispatcher by way of the lane.
+//
+// A shift also hands over when it has as many activities in flight as one workflow should. That is how a lane's window
+// grows to thousands of tasks on a large fleet, and shrinks again, while one dispatcher still chooses them all.
 
 // laneInput is the argument of a lane. It is also all the state that the lane keeps when it continues as new.
 type laneInput struct {
@@ -34,6 +37,8 @@ type laneInput struct {
 	Results []schedule.Result `json:"results,omitempty"`
 	// Stalls has an entry for each open shift that is stalled, under the shift's number.
 	Stalls map[int]schedule.Stall `json:"stalls,omitempty"`
+	// Pending has the number of activities that each open shift last reported, under the shift's number.
+	Pending map[int]int `json:"pending,omitempty"`
 
 	// Demand is what the lane wants of the fleet, and Share is what the sharing workflow allows it.
 	Demand schedule.Demand `json:"demand"`
@@ -49,7 +54,8 @@ type laneInput struct {
 func newLane(queue schedule.Queue, p placement) laneInput {
 	d := &schedule.Dispatcher{Queue: queue}
 	demand := schedule.Demand{Study: queue.Study, Priority: queue.Priority, Tasks: d.Demand()}
-	return laneInput{placement: p, Waiting: d, Demand: demand}
+	share := schedule.Share{Load: schedule.LoadOf(queue.Slots, demand.Tasks*queue.Stride)}
+	return laneInput{placement: p, Waiting: d, Demand: demand, Share: share}
 }
 
 const (
@@ -64,6 +70,7 @@ const (
 type laneState struct {
 	in       laneInput
 	selector workflow.Selector
+	isSized  bool // The history has sizingChange.
 
 	// The handlers of events only set these. The loop in lane then acts on them.
 	mustAnnounce  bool    // The sharing workflow has to be told the demand.
@@ -77,7 +84,7 @@ type laneState struct {
 
 // lane is the workflow that gets a queue of blocks done. It returns how many seconds one block took.
 func lane(ctx workflow.Context, in laneInput) (blockSeconds float64, _ error) {
-	l := &laneState{in: in, selector: workflow.NewSelector(ctx)}
+	l := &laneState{in: in, selector: workflow.NewSelector(ctx), isSized: hasChange(ctx, sizingChange)}
 	onCancel(ctx, l.selector, func() {}) // This only wakes the loop, which then sees ctx.Err.
 	onSignal(ctx, l.selector, reportSignal, func(r report) { l.takeReport(ctx, r) })
 	onSignal(ctx, l.selector, shareSignal, func(share schedule.Share) {
@@ -108,8 +115,12 @@ func lane(ctx workflow.Context, in laneInput) (blockSeconds float64, _ error) {
 		case l.mustPassShare && l.in.Share.Held:
 			// A hold also stops tasks that have started, which any open shift may have.
 			l.passShare(ctx, allShifts)
+		case l.mustPassShare && l.isSized:
+			l.passShare(ctx, l.in.Latest)
+			l.trimEarlierShifts(ctx)
 		case l.mustPassShare:
-			// Any other limit concerns only tasks that wait for a slot, and those belong to the last two shifts.
+			// Any other limit concerns only tasks that wait for a slot. Before windows followed the fleet, those all
+			// belonged to the last two shifts.
 			l.passShare(ctx, l.in.Latest-1)
 		case since(ctx, l.in.Checked) > checkEvery:
 			l.in.Checked = workflow.Now(ctx)
@@ -145,6 +156,10 @@ func (l *laneState) takeReport(ctx workflow.Context, r report) {
 	if r.Stall != l.in.Stalls[r.Shift] && hasChange(ctx, holdsChange) {
 		l.noteStall(r.Shift, r.Stall)
 	}
+	if l.in.Pending == nil {
+		l.in.Pending = map[int]int{}
+	}
+	l.in.Pending[r.Shift] = r.Pending
 	if r.Ended {
 		l.closeShift(r.Shift)
 	}
@@ -185,6 +200,7 @@ func (l *laneState) noteStall(shift int, stall schedule.Stall) {
 
 func (l *laneState) closeShift(shift int) {
 	l.in.Open = slices.DeleteFunc(l.in.Open, func(open int) bool { return open == shift })
+	delete(l.in.Pending, shift)
 }
 
 // shiftID returns the workflow ID of one of this lane's shifts. shiftOf does the same from outside the lane.
@@ -258,6 +274,23 @@ func (l *laneState) passShare(ctx workflow.Context, first int) {
 			earlierOverdue += l.in.Stalls[shift].Overdue
 		}
 		if shift >= first && !signal(ctx, shiftID(ctx, shift), shareSignal, share) {
+			l.noteGone(ctx, shift)
+		}
+	}
+}
+
+// trimEarlierShifts has the shifts before the latest withdraw the activities that exceed the lane's share. The earliest
+// keep theirs, since those are running or are first in the queue. The latest shift sees to its own; see applyShare.
+func (l *laneState) trimEarlierShifts(ctx workflow.Context) {
+	if !l.in.Share.Limits() {
+		return
+	}
+	left := max(l.in.Share.Window, l.in.Share.Slots)
+	for _, shift := range slices.Clone(l.in.Open) {
+		pending := l.in.Pending[shift]
+		kept := min(pending, left)
+		left -= kept
+		if shift < l.in.Latest && kept < pending && !signal(ctx, shiftID(ctx, shift), keepSignal, kept) {
 			l.noteGone(ctx, shift)
 		}
 	}

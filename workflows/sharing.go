@@ -14,25 +14,22 @@ import (
 //
 // Temporal's task queue is first in, first out by default. A large study could fill it, and a small one would then
 // wait behind all those tasks. So while several studies run, each lane gets a limit on the tasks that it has in flight.
-// A study that is alone has no limit, so that an autoscaler sees all of its demand.
+// A study that is alone has no such limit.
+//
+// The workflow also measures the fleet's load, and sends that with the shares; see [schedule.Load].
 //
 // Each class of needs has a task queue of its own, and so a sharing workflow of its own. The workers themselves see to
 // it that no class starves another.
 
 const (
-	// tasksPerSlot is how many tasks all studies together may have in flight for each slot: one running
-	// and two waiting.
-	// A new study then waits only two or three slices, and an autoscaler that follows the backlog still sees enough
-	// waiting tasks to double the fleet.
-	tasksPerSlot = 3
-	// mostSlack bounds the factor by which tasksPerSlot is raised while slots stand idle; see adjustSlack.
+	// mostSlack bounds the factor by which the tasks for each slot are raised while slots stand idle; see adjustSlack.
 	mostSlack = 64
 
 	// mostSignals is the most signals that are sent before waiting for their delivery.
 	// By default, Temporal fails a workflow task that would leave over 2,000 signals pending.
 	mostSignals = 100
 
-	// censusEvery is how often the fleet's slots and backlog are counted while several studies want it.
+	// censusEvery is how often the fleet's slots and backlog are counted, while that can make a difference.
 	censusEvery = 5 * time.Second
 	// demandLife is how long a demand counts unless its lane repeats it. A lane that is terminated cannot withdraw it.
 	demandLife = 3 * time.Minute
@@ -52,8 +49,15 @@ type laneDemand struct {
 type sharingInput struct {
 	placement
 	Lanes []laneDemand `json:"claimants"`
-	// Slack multiplies tasksPerSlot. It is 1 unless the limits have been leaving slots idle.
+	// Slack multiplies [schedule.TasksPerSlot]. It is 1 unless the limits have been leaving slots idle.
 	Slack int `json:"slack"`
+	// Load is what the lanes size their tasks by.
+	Load schedule.Load `json:"load,omitzero"`
+
+	// These are not kept when the workflow continues as new.
+	isSized bool            // The history has sizingChange.
+	census  schedule.Census // The latest count of the fleet.
+	counted time.Time       // When that was made.
 }
 
 func sharingID(p placement) string { return "simsweep-sharing/" + p.Compute }
@@ -81,6 +85,7 @@ func sharing(ctx workflow.Context, in sharingInput) error {
 	if err := workflow.SetQueryHandler(ctx, demandsQuery, answerQuery); err != nil {
 		return err
 	}
+	in.isSized = hasChange(ctx, sizingChange)
 	selector := workflow.NewSelector(ctx)
 	onSignal(ctx, selector, demandSignal, func(c laneDemand) {
 		in.Lanes = slices.DeleteFunc(in.Lanes, func(old laneDemand) bool { return old.Lane == c.Lane })
@@ -110,7 +115,7 @@ func sharing(ctx workflow.Context, in sharingInput) error {
 			return workflow.NewContinueAsNewError(ctx, sharingWorkflow, in)
 		}
 		wait := demandLife
-		if in.hasRivals() {
+		if in.needsCensus() {
 			wait = censusEvery
 		}
 		// The error would only tell of a cancellation, which the next turn sees for itself.
@@ -134,19 +139,56 @@ func (in *sharingInput) hasRivals() bool {
 	return slices.ContainsFunc(in.Lanes, isOfAnotherStudy)
 }
 
+// tasks adds up the demands of all the lanes.
+func (in *sharingInput) tasks() (tasks int) {
+	for _, c := range in.Lanes {
+		tasks += c.Demand.Tasks
+	}
+	return tasks
+}
+
+// needsCensus reports whether the size of the fleet can make a difference to any lane. It can if the fleet has to be
+// divided, or if there is work for a large one.
+func (in *sharingInput) needsCensus() bool {
+	return in.hasRivals() || in.isSized && in.tasks() > schedule.SmallFleet
+}
+
+// count brings the census and the load up to date, and reports whether it could.
+func (in *sharingInput) count(ctx workflow.Context, settled bool) (ok bool) {
+	// A census of no slots lifts every limit, and gives no load.
+	var census schedule.Census
+	switch {
+	case !in.needsCensus():
+		in.counted = time.Time{}
+	case in.isSized && in.census.Slots > 0 && since(ctx, in.counted) < censusEvery:
+		// Studies may come and go many times a second, and the fleet is not counted again for each.
+		return true
+	default:
+		counting := workflow.WithActivityOptions(ctx, workflow.ActivityOptions{StartToCloseTimeout: 2 * censusEvery})
+		if workflow.ExecuteActivity(counting, censusActivity, in.Compute).Get(ctx, &census) != nil {
+			return false
+		}
+		in.counted = workflow.Now(ctx)
+	}
+	in.census = census
+	in.adjustSlack(census, settled)
+	if in.isSized {
+		in.Load = in.Load.Next(census, in.tasks())
+	}
+	return true
+}
+
 // divide works out every lane's share, and tells the lanes whose share has changed.
 // The flag settled says that the previous shares have had time to show in the task queue's backlog.
 func (in *sharingInput) divide(ctx workflow.Context, settled bool) {
-	// Without rivals the fleet is not counted. A census of no slots then lifts every limit.
-	var census schedule.Census
-	if in.hasRivals() {
-		counting := workflow.WithActivityOptions(ctx, workflow.ActivityOptions{StartToCloseTimeout: 2 * censusEvery})
-		if workflow.ExecuteActivity(counting, censusActivity, in.Compute).Get(ctx, &census) != nil {
-			return // The shares stay as they are until the next turn.
-		}
+	if !in.count(ctx, settled) {
+		return // The shares stay as they are until the next turn.
 	}
-	in.adjustSlack(census, settled)
-	in.tell(ctx, in.shares(ctx, census.Slots))
+	shares := in.shares(ctx, in.census.Slots)
+	for i := range shares {
+		shares[i].Load = in.Load
+	}
+	in.tell(ctx, shares)
 }
 
 // adjustSlack loosens all the limits while they leave the task queue empty, and tightens them again when it fills.
@@ -154,11 +196,11 @@ func (in *sharingInput) divide(ctx workflow.Context, settled bool) {
 func (in *sharingInput) adjustSlack(census schedule.Census, settled bool) {
 	limited := slices.ContainsFunc(in.Lanes, func(c laneDemand) bool { return c.Share.Limits() })
 	switch {
-	case census.Slots == 0:
+	case census.Slots == 0 || !in.hasRivals():
 		in.Slack = 1
 	case settled && limited && census.Backlog == 0:
 		in.Slack = min(2*in.Slack, mostSlack)
-	case census.Backlog > 2*tasksPerSlot*census.Slots:
+	case census.Backlog > 2*schedule.TasksPerSlot*census.Slots:
 		in.Slack = max(in.Slack/2, 1)
 	}
 }
@@ -183,7 +225,7 @@ func (in *sharingInput) shares(ctx workflow.Context, slots int) []schedule.Share
 			demands[i].Tasks = share.Window
 		}
 	}
-	for i, window := range schedule.Divide(in.Slack*tasksPerSlot*slots, demands) {
+	for i, window := range schedule.Divide(in.Slack*schedule.TasksPerSlot*slots, demands) {
 		if !shares[i].Held {
 			shares[i] = schedule.Share{Window: window, Slots: slots}
 		}
@@ -191,11 +233,13 @@ func (in *sharingInput) shares(ctx workflow.Context, slots int) []schedule.Share
 	return shares
 }
 
-// tell sends each lane its new share, unless that is the one that the lane has already.
+// tell sends each lane its new share, unless the one that the lane has is near enough.
 func (in *sharingInput) tell(ctx workflow.Context, shares []schedule.Share) {
 	var changed []*laneDemand
 	for i, share := range shares {
-		if c := &in.Lanes[i]; c.Share != share {
+		c := &in.Lanes[i]
+		mayStand := c.Share == share || in.isSized && c.Share.IsCloseTo(share, len(in.Lanes))
+		if !mayStand {
 			c.Share = share
 			changed = append(changed, c)
 		}

@@ -29,8 +29,10 @@ type shiftInput struct {
 // A report is what a shift tells its lane. It covers the time since the shift's last report.
 type report struct {
 	Shift int `json:"shift"`
-	// Demand is the most tasks that the lane could have had in flight. It is 0 once the shift has handed over.
+	// Demand is the most tasks that the lane could have had in flight. It is 0 after the shift has handed over.
 	Demand int `json:"demand,omitempty"`
+	// Pending is how many activities the shift has now.
+	Pending int `json:"pending,omitempty"`
 	// Handover is the dispatcher of the remaining work, when the shift gives that back for the next shift to take.
 	Handover *schedule.Dispatcher `json:"handover,omitempty"`
 	// Results are of activities that ended after the handover. The dispatcher has yet to hear of them.
@@ -50,6 +52,9 @@ type report struct {
 const (
 	demandDelay  = 5 * time.Second
 	resultsDelay = 250 * time.Millisecond
+	// On a large fleet many shifts report results, and a slice's worth of tasks waits in the queue. So each shift
+	// reports only this often in a slice.
+	reportsPerSlice = 10
 )
 
 type shiftState struct {
@@ -63,6 +68,11 @@ type shiftState struct {
 	started  int  // The number of activities so far, from which each gets its ID.
 	stopping bool // The shift has been cancelled, or an activity has failed. No further activity is started.
 	stalled  bool // See [schedule.Stall].
+	isSized  bool // The history has sizingChange.
+
+	// These are the demand and the stall that the lane knows of.
+	toldDemand int
+	toldStall  schedule.Stall
 
 	nextReport     report
 	hasReportTimer bool
@@ -83,11 +93,17 @@ type pendingActivity struct {
 func shift(ctx workflow.Context, in shiftInput) error {
 	s := &shiftState{
 		in: in, job: in.Dispatcher.Queue.Job, dispatcher: &in.Dispatcher, selector: workflow.NewSelector(ctx),
+		isSized: hasChange(ctx, sizingChange),
 	}
+	if !s.isSized { // A worker of an earlier release began this shift, and kept to the usual settings.
+		s.dispatcher.Queue.Automatic = schedule.Automatic{}
+	}
+	s.toldDemand = s.dispatcher.Demand()
 	// A workflow that began before there were holds must replay as it ran, so it gets the share without one.
-	s.in.Share = shareForThisHistory(ctx, in.Share)
+	s.setShare(shareForThisHistory(ctx, in.Share))
 	onCancel(ctx, s.selector, s.stop)
 	onSignal(ctx, s.selector, shareSignal, func(share schedule.Share) { s.applyShare(shareForThisHistory(ctx, share)) })
+	onSignal(ctx, s.selector, keepSignal, s.withdrawAfter)
 	// A running activity sends the next two signals: that it is overdue, and that it gives back blocks which it has not
 	// begun.
 	onSignal(ctx, s.selector, overdueSignal, func(id string) { s.noteOverdue(ctx, id) })
@@ -100,6 +116,7 @@ func shift(ctx workflow.Context, in shiftInput) error {
 	for {
 		catchUp(ctx, s.selector)
 		s.dispatch(ctx)
+		s.reportNews(ctx)
 		ended := len(s.pending) == 0 && (s.stopping || s.dispatcher == nil || s.dispatcher.Done())
 		if !ended && !s.isReportDue {
 			s.selector.Select(ctx)
@@ -114,26 +131,54 @@ func shift(ctx workflow.Context, in shiftInput) error {
 }
 
 // dispatch starts as many activities as the window and the share allow.
-// If the shift's history is full, it hands the dispatcher back to the lane instead.
+// If the shift's history is full, or it has all the activities that it may have, it hands the dispatcher back to the
+// lane instead.
 func (s *shiftState) dispatch(ctx workflow.Context) {
 	if s.dispatcher == nil || s.stopping {
 		return
 	}
 	// History is the number of events at which other workflows continue as new. A shift may have twice as many.
 	if historyExceeds(ctx, 2*s.in.History) && !s.dispatcher.Done() {
-		s.nextReport.Handover = s.dispatcher
-		s.dispatcher = nil
-		s.isReportDue = true
+		s.handOver()
 		return
 	}
-	for {
-		task, ok := s.dispatcher.Take(s.in.Share)
-		if !ok {
-			break
+	for s.dispatcher.HasTask(s.in.Share) {
+		if len(s.pending) >= laneWindow {
+			s.handOver()
+			return
 		}
+		task, _ := s.dispatcher.Take(s.in.Share)
 		s.start(ctx, task)
 	}
 	s.nextReport.Demand = max(s.nextReport.Demand, s.dispatcher.Demand())
+}
+
+// handOver puts the dispatcher into a report that is due at once.
+func (s *shiftState) handOver() {
+	if s.isSized { // The next shift takes the lane to know the demand that it starts with.
+		s.nextReport.Demand = s.dispatcher.Demand()
+	}
+	s.nextReport.Handover = s.dispatcher
+	s.dispatcher = nil
+	s.isReportDue = true
+}
+
+// reportNews arranges for a report if the demand or the stall has changed in a way that bears on the shares. Without
+// news none is sent. Among many studies each one's tasks end far apart, and a report would cost more than the task.
+func (s *shiftState) reportNews(ctx workflow.Context) {
+	if !s.isSized || s.hasReportTimer || s.dispatcher == nil || s.dispatcher.Done() {
+		return
+	}
+	demand := s.dispatcher.Demand()
+	if s.in.Share.IsNews(s.toldDemand, demand) || s.stall() != s.toldStall {
+		s.nextReport.Demand = demand // The report gives the highest demand from now on.
+		s.reportIn(ctx, demandDelay)
+	}
+}
+
+// stall describes the shift's overdue activities.
+func (s *shiftState) stall() schedule.Stall {
+	return schedule.Stall{Overdue: s.countOverdue(), Stalled: s.stalled}
 }
 
 // start schedules the activity that does a task.
@@ -143,6 +188,7 @@ func (s *shiftState) start(ctx workflow.Context, task schedule.Task) {
 	s.pending = append(s.pending, activity)
 	// The activity goes to the study's compute queue, and is tried until it succeeds or fails permanently.
 	options := workflow.GetActivityOptions(withActivityQueue(ctx, &s.job, s.in.Compute))
+	options.HeartbeatTimeout = s.job.HeartbeatUnder(task.Pace())
 	// The activity names itself by this ID in its signals.
 	options.ActivityID = activity.id
 	// The activity is cancelled only through withdrawAfter, so that the shift knows which ones it has withdrawn.
@@ -232,11 +278,18 @@ func (s *shiftState) countOverdue() (count int) {
 func (s *shiftState) noteResult(ctx workflow.Context, r schedule.Result) {
 	if s.dispatcher != nil {
 		s.dispatcher.Report(r)
-		s.reportIn(ctx, demandDelay)
+		if !s.isSized { // Otherwise reportNews decides.
+			s.reportIn(ctx, demandDelay)
+		}
 		return
 	}
 	s.nextReport.Results = append(s.nextReport.Results, r)
-	s.reportIn(ctx, resultsDelay)
+	delay := resultsDelay
+	// A run waits for the results that concern its batches, so those go as soon as on a small fleet.
+	if isAwaited := r.Batch != nil || r.Outcome.Split != nil; !isAwaited {
+		delay = max(delay, s.job.PaceUnder(s.in.Share.Load).Slice/reportsPerSlice)
+	}
+	s.reportIn(ctx, delay)
 }
 
 // reportIn makes a report due after a delay, unless a timer for one is already running.
@@ -247,10 +300,21 @@ func (s *shiftState) reportIn(ctx workflow.Context, delay time.Duration) {
 	}
 }
 
+// setShare notes the lane's share, and sizes the dispatcher's further tasks to the load that comes with it.
+func (s *shiftState) setShare(share schedule.Share) {
+	if !s.isSized {
+		share.Load = schedule.Load{}
+	}
+	s.in.Share = share
+	if s.dispatcher != nil {
+		s.dispatcher.Queue.Resize(share)
+	}
+}
+
 // applyShare takes a new share of the fleet. It withdraws the activities that exceed the share and are probably still
 // in the task queue, so that other studies need not wait behind them. Under a hold it withdraws running ones too.
 func (s *shiftState) applyShare(share schedule.Share) {
-	s.in.Share = share
+	s.setShare(share)
 	if !share.Limits() {
 		return
 	}
@@ -303,12 +367,15 @@ func (s *shiftState) report(ctx workflow.Context, ended bool) {
 	s.isReportDue = false
 	news.Shift = s.in.Number
 	news.Ended = ended
-	news.Stall = schedule.Stall{Overdue: s.countOverdue(), Stalled: s.stalled && !ended}
+	news.Pending = len(s.pending)
+	news.Stall = s.stall()
+	news.Stalled = news.Stalled && !ended
+	s.toldDemand, s.toldStall = news.Demand, news.Stall
 	if d := s.dispatcher; d != nil {
 		news.Done = d.Done() && !s.stopping
 		news.Seconds = d.Queue.Seconds
 		// The report gives the highest demand of its period. If the demand has fallen since, another must follow.
-		if !ended && news.Demand > d.Demand() {
+		if !s.isSized && !ended && news.Demand > d.Demand() {
 			s.reportIn(ctx, demandDelay)
 		}
 	}

@@ -127,7 +127,8 @@ func work(ctx workflow.Context, in *studyInput) (finished bool, err error) {
 	return false, nil
 }
 
-// laneWindow is the most activities that one lane has in flight. It is as many as Temporal advises for one workflow.
+// laneWindow is the most activities that one shift has in flight. It is as many as Temporal advises for one workflow.
+// It also bounds a lane's window, unless that follows the fleet and so spreads over several shifts.
 const laneWindow = 500
 
 // runLanes makes one pass over the job's blocks. It starts as many lanes as the job needs to have its number of

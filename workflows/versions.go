@@ -14,6 +14,7 @@ const (
 	shiftsChange    = "shifts"     // Lanes work in shifts.
 	holdsChange     = "holds"      // Overdue tasks are reported, and are limited to a part of the fleet.
 	manyLanesChange = "many-lanes" // The sharing workflow signals thousands of lanes in groups.
+	sizingChange    = "sizing"     // Tasks are sized to the fleet's load, and small changes are not signalled.
 )
 
 // hasChange reports whether the workflow may use the behaviour of the named change.

@@ -41,7 +41,7 @@ func RegisterControl(r worker.Registry, a *activities.Activities) {
 	register(r, censusActivity, a.Census)
 	register(r, finishActivity, func(ctx context.Context, ref schedule.Ref, e schedule.Ending) error {
 		finish := func(ctx context.Context) error { return a.Finish(ctx, ref, e) }
-		return withHeartbeats(a.ReportingStalls(ctx, ref), finish)
+		return withHeartbeats(a.ReportingStalls(ctx, ref), schedule.Pace{}, finish)
 	})
 }
 
@@ -72,10 +72,17 @@ func register(r worker.ActivityRegistry, name string, f any) {
 // An activityFunc is an activity with one input and one result.
 type activityFunc[In, Out any] = func(context.Context, In) (Out, error)
 
+// paced is the input of a compute activity, whose heartbeats are rarer on a large fleet.
+type paced interface{ Pacing() schedule.Pace }
+
 // heartbeating wraps an activity so that it sends heartbeats while it runs.
 func heartbeating[In, Out any](f activityFunc[In, Out]) activityFunc[In, Out] {
 	return func(ctx context.Context, in In) (out Out, err error) {
-		err = withHeartbeats(ctx, func(ctx context.Context) error {
+		var pace schedule.Pace
+		if task, isPaced := any(in).(paced); isPaced {
+			pace = task.Pacing()
+		}
+		err = withHeartbeats(ctx, pace, func(ctx context.Context) error {
 			out, err = f(ctx, in)
 			return err
 		})

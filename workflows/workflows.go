@@ -1,14 +1,15 @@
 // Package workflows holds the Temporal workflows, which decide what a cluster computes next. There are four.
 //
 //   - The study workflow (study.go) runs one claim on a study to its end. It divides the study's blocks among lanes,
-//     because Temporal advises at most 500 activities in flight for one workflow.
+//     one for every 500 of the study's execution.max_parallel. A study that does not set that has one lane.
 //   - A lane (lane.go) is responsible for its part of the blocks until all of them are done. It starts no activity
 //     itself, but passes the work from one shift to the next.
 //   - A shift (shift.go) keeps a number of Advance and Batch activities in flight. A workflow's history must stay
-//     short, so after some thousands of events a shift hands the remaining work back to its lane. It then stays
-//     only until the activities that it has started have ended.
+//     short, and Temporal advises at most 500 activities in flight for one workflow. At either limit a shift hands
+//     the remaining work back to its lane. It then stays only until the activities that it has started have ended.
 //   - The sharing workflow (sharing.go) exists once for each compute queue of a fleet. It tells each lane how many
-//     tasks the lane may have in flight, so that several studies get fair parts of the fleet.
+//     tasks the lane may have in flight, so that several studies get fair parts of the fleet. It also tells
+//     the lanes the fleet's load, by which they size their tasks.
 //
 // Workflows pass only names and counts. Results go through the store.
 // The package engine defines claims, blocks, slices and batches.
@@ -46,6 +47,7 @@ const (
 	resultsSignal = "results" // A lane passes the results of earlier shifts on to its latest shift.
 	demandSignal  = "demand"  // A lane tells the sharing workflow how many tasks it could have in flight.
 	shareSignal   = "share"   // The sharing workflow tells a lane its limit, and the lane tells its shifts.
+	keepSignal    = "keep"    // A lane tells a shift that has handed over how many of its activities it may keep.
 )
 
 // demandsQuery asks the sharing workflow for the demands of all the lanes; see [Demands].

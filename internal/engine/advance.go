@@ -5,7 +5,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/simsweep/simsweep/internal/engine/isolate"
 	"github.com/simsweep/simsweep/internal/engine/schedule"
 )
 
@@ -15,10 +14,7 @@ import (
 // Advance works on the given blocks, in order, for one slice. Its outcome lists the blocks that need more work.
 // It skips a block that is done, but runs again any run that failed under an earlier claim.
 func (e *Engine) Advance(ctx context.Context, w schedule.Work) (schedule.Outcome, error) {
-	// compute does the task here or in a child process. If it cannot begin, or has to abandon the task, it gives this
-	// reply, which hands all the blocks back.
-	nothingDone := isolate.Reply{Outcome: schedule.Outcome{Left: w.Blocks}}
-	reply, err := e.compute(ctx, w.Ref, schedule.Task{Work: &w}, nothingDone)
+	reply, err := e.compute(ctx, w.Ref, schedule.Task{Work: &w})
 	return reply.Outcome, err
 }
 
@@ -44,11 +40,15 @@ func (e *Engine) advance(ctx context.Context, c *call, w schedule.Work) (schedul
 	s := c.study
 	slice := e.beginSlice(ctx, c)
 	defer slice.end()
-	allowed := timeForBlocks(&w, s.stored.Execution.Slice)
+	allowed := timeForBlocks(&w, c.slice)
 	var current atomic.Int32 // The position in w.Blocks of the block under way. The timer's goroutine reads it.
 	// Release is the runner's function for taking blocks back from a call that is still going on.
 	if release := c.attempt.Release; release != nil && len(w.Blocks) > 1 {
-		timer := time.AfterFunc(allowed+releaseDelay, func() { release(w.Blocks[current.Load()+1:]) })
+		timer := time.AfterFunc(allowed+releaseDelay, func() {
+			if waiting := w.Blocks[current.Load()+1:]; len(waiting) > 0 {
+				release(waiting)
+			}
+		})
 		defer timer.Stop()
 	}
 	for len(outcome.Left) > 0 && ctx.Err() == nil {

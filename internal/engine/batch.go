@@ -5,7 +5,6 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/simsweep/simsweep/internal/engine/isolate"
 	"github.com/simsweep/simsweep/internal/engine/schedule"
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/run"
@@ -17,8 +16,7 @@ import (
 // The rows are stored as a piece, which the block's next [Engine.Advance] folds in.
 // The result says up to which row the batch has come.
 func (e *Engine) Batch(ctx context.Context, b schedule.Batch) (schedule.Reach, error) {
-	nothingDone := isolate.Reply{Reach: schedule.Reach{Row: b.From}}
-	reply, err := e.compute(ctx, b.Ref, schedule.Task{Batch: &b}, nothingDone)
+	reply, err := e.compute(ctx, b.Ref, schedule.Task{Batch: &b})
 	return reply.Reach, err
 }
 
@@ -44,7 +42,7 @@ func (e *Engine) batch(ctx context.Context, call *call, b schedule.Batch) (sched
 
 	slice := e.beginSlice(ctx, call)
 	defer slice.end()
-	slice.isBatch = true
+	slice.isBatch, slice.width = true, b.Width
 	r, err := e.waitingRun(ctx, s, c, block, b)
 	if err != nil {
 		return schedule.Reach{Row: from}, err
@@ -55,9 +53,10 @@ func (e *Engine) batch(ctx context.Context, call *call, b schedule.Batch) (sched
 
 	id := schedule.Run{Block: b.Block, Replication: b.Replication}
 	// If the process crashes or hangs from here on, that is put down to this run.
-	call.enter(&runPlace{run: id, cell: block.Cell, stopTime: c.stopTime})
+	place := &runPlace{run: id, cell: block.Cell, stopTime: c.stopTime}
+	call.enter(place)
 	reached, failure := fill(ctx, s, slice, c, r, from, to)
-	call.leave()
+	call.leave(place)
 	// The time that the slice has used is added to the cell's usage.
 	slice.charge(c)
 	// The rows are stored even if the call has been stopped, so that the work is not lost. Only an abandoned call

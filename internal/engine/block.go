@@ -61,7 +61,12 @@ func (b *blockRunner) unfinished() bool { return len(b.active)+len(b.waiting) > 
 
 // advance runs the block until it ends or has to stop, and stores it. It reports whether the block needs another slice.
 func (b *blockRunner) advance(ctx context.Context) (needsTime bool, err error) {
-	stopped := b.driveAll(ctx)
+	var stopped error
+	if b.mayPoolRuns() {
+		stopped = b.drivePooled(ctx)
+	} else {
+		stopped = b.driveAll(ctx)
+	}
 	// The time that has been spent goes into the cell's row of the table "usage".
 	b.slice.charge(b.cell)
 	if b.slice.call.abandoned.Load() {

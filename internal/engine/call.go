@@ -3,6 +3,8 @@ package engine
 import (
 	"context"
 	"errors"
+	"slices"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -14,7 +16,7 @@ import (
 // a child process, and stops waiting for a model that does not return. A runner calls Advance to work on blocks, and
 // Batch to compute some rows of a request.
 
-// A call is one attempt at a task in this process. Its atomic fields let other goroutines watch it while it computes.
+// A call is one attempt at a task in this process. Other goroutines may watch it while it computes.
 type call struct {
 	ref     schedule.Ref
 	study   *openStudy
@@ -22,9 +24,41 @@ type call struct {
 	// expected is the seconds that the call should take, going by earlier tasks, or 0 if unknown. overdue.go tells the
 	// runner of a call that takes far longer.
 	expected  float64
-	overdue   atomic.Bool              // The runner has been told that it is overdue.
-	working   atomic.Pointer[runPlace] // The run that it is computing, or nil between runs.
-	abandoned atomic.Bool              // Its caller has stopped waiting, so it must store nothing more.
+	slice     time.Duration // How long it may compute before it stores a checkpoint.
+	overdue   atomic.Bool   // The runner has been told that it is overdue.
+	abandoned atomic.Bool   // Its caller has stopped waiting, so it must store nothing more.
+
+	mu sync.Mutex
+	// places has the runs that it is computing, the earliest first. There are several only while helpers drive some of
+	// a block's runs; see runpool.go.
+	places []*runPlace
+}
+
+// newCall returns an attempt at a task, under the context in which the runner has asked for it.
+func (e *Engine) newCall(ctx context.Context, s *openStudy, ref schedule.Ref, task schedule.Task) *call {
+	c := &call{ref: ref, study: s, attempt: schedule.AttemptOf(ctx), slice: e.sliceOf(ctx, s, task)}
+	if task.Work != nil {
+		c.expected = task.Work.Expected
+	}
+	return c
+}
+
+// sliceOf returns the length of a task's slice, which on a large fleet may be longer than the study's own.
+func (e *Engine) sliceOf(ctx context.Context, s *openStudy, task schedule.Task) time.Duration {
+	own, stretched := s.stored.Execution.Slice, task.Pace().Slice
+	if stretched == 0 {
+		return own
+	}
+	// Thousands of tasks may be left in the queue when a large fleet shrinks. They get the slices of the smaller one.
+	return max(own, min(stretched, schedule.LongestSlice(e.FleetSlots(ctx))))
+}
+
+// nothingDoneOf returns the reply that hands all of a task's work back.
+func nothingDoneOf(task schedule.Task) isolate.Reply {
+	if task.Batch != nil {
+		return isolate.Reply{Reach: schedule.Reach{Row: task.Batch.From}}
+	}
+	return isolate.Reply{Outcome: schedule.Outcome{Left: task.Work.Blocks}}
 }
 
 // A runPlace names a run, and the index of that run's cell.
@@ -37,7 +71,9 @@ type runPlace struct {
 
 // enter notes which run is about to compute, so that a crash or a hang can be put down to that run.
 func (c *call) enter(p *runPlace) {
-	c.working.Store(p)
+	c.mu.Lock()
+	c.places = append(c.places, p)
+	c.mu.Unlock()
 	// In a child process, this hook tells the parent too.
 	if c.attempt.Working != nil {
 		c.attempt.Working(&p.run)
@@ -45,21 +81,32 @@ func (c *call) enter(p *runPlace) {
 }
 
 // leave undoes [call.enter] when the run stops computing.
-func (c *call) leave() {
-	c.working.Store(nil)
+func (c *call) leave(p *runPlace) {
+	c.mu.Lock()
+	c.places = slices.DeleteFunc(c.places, func(other *runPlace) bool { return other == p })
+	c.mu.Unlock()
 	if c.attempt.Working != nil {
 		c.attempt.Working(nil)
 	}
+}
+
+// working returns the run that the call has been computing for longest, or nil if it is between runs.
+func (c *call) working() *runPlace {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if len(c.places) == 0 {
+		return nil
+	}
+	return c.places[0]
 }
 
 // errCancelling turns a call away once the user has cancelled the study. Attend then has the runner stop.
 var errCancelling = errors.New("the study is being cancelled")
 
 // compute does a task, in this process or in a child process.
-// If the task cannot be begun or has to be abandoned, the reply is nothingDone, which hands all its work back.
-func (e *Engine) compute(
-	ctx context.Context, ref schedule.Ref, task schedule.Task, nothingDone isolate.Reply,
-) (isolate.Reply, error) {
+// If the task cannot be begun or has to be abandoned, the reply hands all its work back.
+func (e *Engine) compute(ctx context.Context, ref schedule.Ref, task schedule.Task) (isolate.Reply, error) {
+	nothingDone := nothingDoneOf(task)
 	s, lease, err := e.openClaimed(ctx, ref)
 	if err == nil && lease.Cancel {
 		err = errCancelling
@@ -69,10 +116,14 @@ func (e *Engine) compute(
 	if err == nil {
 		suspect, err = e.isSuspect(ctx, s, lease)
 	}
+	if suspect && task.Batch != nil && task.Batch.Width > 1 { // A child process has only one slot.
+		nothingDone.Reach.TooWide = true
+		return nothingDone, nil
+	}
 	// Wait until the machine has the cores and whatever else one simulation needs.
 	var giveBack func()
 	if err == nil {
-		giveBack, err = e.takeRoom(ctx, s)
+		giveBack, err = e.takeRoom(ctx, s, task.Pace())
 	}
 	if errors.Is(err, errNoRoom) {
 		return nothingDone, nil
@@ -85,7 +136,7 @@ func (e *Engine) compute(
 	// On S3 every request has a price, so only a call that has taken unusually long checks for that.
 	// Round(0) selects the wall clock, which goes on while a laptop sleeps.
 	began := time.Now().Round(0)
-	usualTime := s.stored.Execution.Slice + min(s.stored.Execution.Heartbeat, stopTime)
+	usualTime := max(s.stored.Execution.Slice, task.Pace().Slice) + min(s.stored.Execution.Heartbeat, stopTime)
 	defer func() {
 		if !s.stored.IsRemote() || time.Since(began) > usualTime {
 			e.clearUpIfGone(ctx, s, ref)
@@ -111,11 +162,8 @@ func (e *Engine) compute(
 
 	// The meter counts the models that were left running. A rise during this call shows that one has hung.
 	abandonedBefore := e.Meter.Abandoned.Load()
-	c := &call{ref: ref, study: s, attempt: schedule.AttemptOf(ctx)}
-	if task.Work != nil {
-		c.expected = task.Work.Expected
-	}
-	reply, err := e.computeHere(ctx, c, task, nothingDone)
+	c := e.newCall(ctx, s, ref, task)
+	reply, err := e.computeHere(ctx, c, task)
 
 	// A model that has ignored its time limit or a request to stop now holds a core for ever. The study is marked so
 	// that its further tasks run in child processes, which can be killed.
@@ -140,10 +188,8 @@ func (e *Engine) clearUpIfGone(ctx context.Context, s *openStudy, ref schedule.R
 const stopTime = 5 * time.Second
 
 // computeHere does a task in this process, on a goroutine of its own.
-// If ctx ends and a model does not return in time, it gives up on that goroutine and replies nothingDone.
-func (e *Engine) computeHere(
-	ctx context.Context, c *call, task schedule.Task, nothingDone isolate.Reply,
-) (isolate.Reply, error) {
+// If ctx ends and a model does not return in time, it gives up on that goroutine and hands all the work back.
+func (e *Engine) computeHere(ctx context.Context, c *call, task schedule.Task) (isolate.Reply, error) {
 	var reply isolate.Reply
 	done := make(chan error, 1)
 	go func() {
@@ -171,10 +217,10 @@ func (e *Engine) computeHere(
 			late = time.Tick(stopTime)
 		case <-late:
 			// A call that is between runs is storing its checkpoint, which is worth waiting for.
-			if place := c.working.Load(); place != nil && time.Since(stoppedAt) > place.stopTime {
+			if place := c.working(); place != nil && time.Since(stoppedAt) > place.stopTime {
 				c.abandoned.Store(true)
 				e.Meter.Abandoned.Add(1)
-				return nothingDone, nil
+				return nothingDoneOf(task), nil
 			}
 		}
 	}

@@ -28,9 +28,10 @@ func (b *blockRunner) driveOne(ctx context.Context, a *activeRun) (run.Status, e
 		}
 	}
 	// Note which run is computing, so that a crash or a hang can be put down to it.
-	call.enter(&runPlace{run: id, cell: b.cell.index, stopTime: b.cell.stopTime})
+	place := &runPlace{run: id, cell: b.cell.index, stopTime: b.cell.stopTime}
+	call.enter(place)
 	status, result, err := b.driveInTime(ctx, a)
-	call.leave()
+	call.leave(place)
 	if err == nil && status != run.Done {
 		return status, nil
 	}
@@ -142,8 +143,8 @@ func (b *blockRunner) drive(ctx context.Context, a *activeRun) (run.Status, run.
 			return status, run.Record{}, nil
 		default:
 			// A long request is split into batches for other workers, and the run waits for their pieces.
-			if batches := b.batchesFor(ctx, a.run); batches > 1 {
-				b.fanOut(a, batches)
+			if batches, width := b.batchesFor(ctx, a.run); batches > 1 {
+				b.fanOut(a, batches, width)
 				return status, run.Record{}, nil
 			}
 			err = b.simulate(ctx, a.run)

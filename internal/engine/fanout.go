@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io/fs"
@@ -29,59 +30,84 @@ const (
 	leastBatchSeconds = 0.25
 	// More batches than this would make a workflow's history too long.
 	mostBatches = 500
+	// No request fans out while a study has more unfinished blocks than this. A lane keeps a few hundred bytes for each
+	// request that has, and all of those must fit in one message.
+	mostFanOuts = 2000
 
 	// With more batches than slots, the slots finish at more nearly the same time, and an autoscaler sees a backlog.
 	// But each batch costs a trip through Temporal. So a slot gets up to batchesPerSlot of them,
 	// and only as far as each still takes longBatchSeconds.
 	batchesPerSlot   = 4
 	longBatchSeconds = 2.0
+	// On fewer slots than this, a batch for each slot costs too little for wide batches to gain anything.
+	leastWideSlots = 16
 )
 
-// batchesFor returns into how many batches a run's pending request should be split.
-// With fewer than two, the request is computed in this process. A block's runner asks this of a run that needs
-// simulations.
-func (b *blockRunner) batchesFor(ctx context.Context, r *run.Run) int {
+// batchesFor returns into how many batches a run's pending request should be split, and their width if they
+// are wide. With fewer than two, the request is computed in this process. A block's runner asks this of a run that
+// needs simulations.
+func (b *blockRunner) batchesFor(ctx context.Context, r *run.Run) (batches, width int) {
 	from, to := r.Job().Pending()
 	rows := to - from
 	// Open counts the study's unfinished blocks. The local runner sets it to 0, having no other workers. A pack is left
 	// out because a batch names its run by block and replication, and not by cell.
 	isLocalRun := b.work.Open == 0
 	if isLocalRun || b.block.IsPack() || rows < 2 || b.folded == b.pendingRequest(r) {
-		return 0
+		return 0, 0
 	}
 	execution := &b.study.stored.Execution
 	// The user's execution.batches applies to nested requests, which are the method's own and have rows of one size. A
 	// value of 1 turns all fanning out off.
 	if execution.Batches == 1 || execution.Batches > 1 && r.Nested() {
-		return min(execution.Batches, rows)
+		return min(execution.Batches, rows), 0
 	}
 	rowSeconds, known := b.cell.timing.rowSeconds(r.Job().ShardSimulations())
 	seconds := rowSeconds * float64(rows)
 	// Crowded tells that other studies want the fleet too.
-	isShortForACrowd := b.work.Crowded && seconds < leastCrowdedSlices*execution.Slice.Seconds()
+	isShortForACrowd := b.work.Crowded && seconds < leastCrowdedSlices*b.slice.call.slice.Seconds()
 	if !known || seconds < leastFanOutSeconds || isShortForACrowd {
-		return 0
+		return 0, 0
 	}
 	// Each of the study's unfinished blocks may count on an equal part of the fleet.
 	slots := b.engine.FleetSlots(ctx) / b.work.Open
-	if slots < 2 {
-		return 0
+	if slots < 2 || b.work.Open > mostFanOuts {
+		return 0, 0
 	}
 	perSlot := min(max(int(seconds/float64(slots)/longBatchSeconds), 1), batchesPerSlot)
-	batches := min(int(seconds/leastBatchSeconds), perSlot*slots, execution.MaxParallel/b.work.Open, mostBatches)
+	if perSlot == 1 && slots >= leastWideSlots && b.mayFanOutWide() {
+		grain := b.engine.FleetGrain(ctx)
+		if grain == b.engine.FleetSlots(ctx) { // This worker is the whole fleet, and its idle slots share the rows.
+			return 0, 0
+		}
+		if batches, width = schedule.WideBatches(rows, slots, grain); width > 1 && batches <= mostBatches {
+			return batches, width
+		}
+	}
+	window := cmp.Or(b.work.Window, execution.MaxParallel)
+	batches = min(int(seconds/leastBatchSeconds), perSlot*slots, window/b.work.Open, mostBatches)
 	if batches > slots {
 		batches -= batches % slots // With a multiple of the slots, none idles while the last batches run.
 	}
-	return min(batches, rows)
+	return min(batches, rows), 0
+}
+
+// mayFanOutWide reports whether a batch of the study may take several slots of a worker.
+func (b *blockRunner) mayFanOutWide() bool {
+	stored := b.study.stored
+	// A user's max_parallel and a share of the fleet both count tasks, and mean each to take one slot.
+	isLimited := stored.Execution.SetsMaxParallel() || b.work.Crowded
+	// The grain is in cores, and says nothing of how a study's further needs fit on the workers.
+	return b.engine.FleetGrain != nil && !isLimited && stored.Needs().Class() == ""
 }
 
 // fanOut marks the remaining rows of a run's request to be computed in batches. The call's outcome tells the runner.
-func (b *blockRunner) fanOut(a *activeRun, batches int) {
+func (b *blockRunner) fanOut(a *activeRun, batches, width int) {
 	from, to := a.run.Job().Pending()
 	a.fannedOut = true
 	b.split = &schedule.Split{
 		Batch: schedule.Batch{
 			Ref: b.work.Ref, Block: b.index, Replication: a.run.Replication(), Step: a.run.Step(), From: from, To: to,
+			Width: width,
 		},
 		Batches: batches,
 	}

@@ -69,9 +69,12 @@ func (e *Engine) isolated(
 	ctx context.Context, s *openStudy, ref schedule.Ref, turn *isolate.Turn, task schedule.Task,
 ) (*isolate.Reply, error) {
 	needs := s.stored.Needs()
-	// A simulation that holds something, such as a GPU or a licence, must get it from this process; see needs.go.
+	// A simulation that holds something, such as a GPU or a licence, must get it from this process, since a child
+	// would not know what has been given out. Little is lost: only a simulator has needs, and it runs in processes of
+	// its own.
 	if len(needs.Held()) > 0 {
-		return e.computeUnisolated(ctx, s, ref, task)
+		reply, err := e.computeHere(ctx, e.newCall(ctx, s, ref, task), task)
+		return &reply, err
 	}
 	call := isolate.Call{Task: task, FleetSlots: e.FleetSlots(ctx), Patience: childPatience(s)}
 	// The child has a meter of its own, so the worker counts the slots as busy here.

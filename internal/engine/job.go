@@ -31,7 +31,12 @@ func JobOf(s *record.Study, c record.Claim) schedule.Job {
 		Slice:     s.Execution.Slice,
 		Heartbeat: s.Execution.Heartbeat,
 		Parallel:  s.Execution.MaxParallel,
-		Priority:  s.Execution.Priority,
-		Class:     s.Needs().Class(),
+		Automatic: schedule.Automatic{
+			Slice:     !s.Execution.SetsSlice(),
+			Heartbeat: !s.Execution.SetsHeartbeat(),
+			Parallel:  !s.Execution.SetsMaxParallel(),
+		},
+		Priority: s.Execution.Priority,
+		Class:    s.Needs().Class(),
 	}
 }

@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/simsweep/simsweep/internal/capacity"
-	"github.com/simsweep/simsweep/internal/engine/isolate"
 	"github.com/simsweep/simsweep/internal/engine/schedule"
 	"github.com/simsweep/simsweep/internal/record"
 )
@@ -19,7 +18,7 @@ import (
 var errNoRoom = errors.New("no room has become free")
 
 // takeRoom waits until the machine has room for one of a study's simulations. The caller must then call giveBack.
-func (e *Engine) takeRoom(ctx context.Context, s *openStudy) (giveBack func(), _ error) {
+func (e *Engine) takeRoom(ctx context.Context, s *openStudy, pace schedule.Pace) (giveBack func(), _ error) {
 	// Room is the ledger of what the machine has and what is in use. Without one, nothing is counted.
 	if e.Room == nil {
 		return func() {}, nil
@@ -33,7 +32,7 @@ func (e *Engine) takeRoom(ctx context.Context, s *openStudy) (giveBack func(), _
 	// must not wait behind a simulation of hours, while another worker stands idle.
 	if e.Fleet != "" {
 		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeout(ctx, 2*s.stored.Execution.Slice+time.Second)
+		ctx, cancel = context.WithTimeout(ctx, 2*max(s.stored.Execution.Slice, pace.Slice)+time.Second)
 		defer cancel()
 	}
 	if !e.Room.Take(ctx, needs) {
@@ -53,7 +52,7 @@ func (e *Engine) SlotsFor(class string) int {
 	return max(e.Room.Has.Fits(needs), 1)
 }
 
-// A loan is the room on which a helper computes rows beside a call's own slot.
+// A loan is the room on which a helper computes rows or runs beside a call's own slot.
 type loan struct {
 	engine *Engine
 	needs  capacity.Amounts
@@ -65,12 +64,21 @@ type loan struct {
 // borrow takes the room for one more simulation, if that is idle. The caller must then end the loan. parallel.go calls
 // it to recruit a helper for a long request. The helper gives way once the loan is wanted.
 func (e *Engine) borrow(needs capacity.Amounts) (_ loan, ok bool) {
+	// Needs of one core and nothing else have the empty class.
+	return e.lend(needs, needs.Class() != "")
+}
+
+// borrowForLong is like borrow, for a helper that computes whole runs. Such helpers may be most of what the process
+// does, so a new call always waits for one of them to give way.
+func (e *Engine) borrowForLong(needs capacity.Amounts) (_ loan, ok bool) { return e.lend(needs, true) }
+
+// lend makes a loan if there are idle slots for it. The ledger is the engine's Room.
+func (e *Engine) lend(needs capacity.Amounts, isInLedger bool) (_ loan, ok bool) {
 	busy, cores := e.Meter.Busy.Load(), int64(needs.Cores())
 	if busy+cores > int64(e.Slots) || !e.Meter.Busy.CompareAndSwap(busy, busy+cores) {
 		return loan{}, false
 	}
-	// The ledger is the engine's Room. Needs of one core and nothing else have the empty class.
-	l := loan{engine: e, needs: needs, isInLedger: e.Room != nil && needs.Class() != ""}
+	l := loan{engine: e, needs: needs, isInLedger: e.Room != nil && isInLedger}
 	if l.isInLedger && !e.Room.Borrow(needs) {
 		e.Meter.Busy.Add(-cores)
 		return loan{}, false
@@ -85,31 +93,19 @@ func (l loan) isWanted() bool {
 	return e.Meter.Busy.Load() > int64(e.Slots) || l.isInLedger && e.Room.IsWanted()
 }
 
+// hasIdleSlots reports whether there are enough idle slots for one more simulation.
+func (e *Engine) hasIdleSlots(needs capacity.Amounts) bool {
+	return e.Meter.Busy.Load()+int64(needs.Cores()) <= int64(e.Slots)
+}
+
+// isRoomWanted is [loan.isWanted] for all the loans of [Engine.borrowForLong].
+func (e *Engine) isRoomWanted() bool { return loan{engine: e, isInLedger: e.Room != nil}.isWanted() }
+
 func (l loan) end() {
 	l.engine.Meter.Busy.Add(-int64(l.needs.Cores()))
 	if l.isInLedger {
 		l.engine.Room.Return(l.needs)
 	}
-}
-
-// computeUnisolated does a suspect task in this process after all. A child process would not know which GPUs this
-// process has given out. Little is lost, since only a simulator has needs, and that runs in processes of its own.
-// isolation.go turns to it if a simulation holds something, such as a GPU or a licence.
-func (e *Engine) computeUnisolated(
-	ctx context.Context, s *openStudy, ref schedule.Ref, task schedule.Task,
-) (*isolate.Reply, error) {
-	c := &call{ref: ref, study: s, attempt: schedule.AttemptOf(ctx)}
-	// If the call is abandoned, it hands all its work back: a batch has reached only its first row, and any other task
-	// has all its blocks left.
-	var nothingDone isolate.Reply
-	if task.Batch != nil {
-		nothingDone.Reach.Row = task.Batch.From
-	} else {
-		nothingDone.Outcome.Left = task.Work.Blocks
-		c.expected = task.Work.Expected
-	}
-	reply, err := e.computeHere(ctx, c, task, nothingDone)
-	return &reply, err
 }
 
 // markClass keeps a mark in the store that leads the fleet's workers to the task queue of a study's needs, until stop

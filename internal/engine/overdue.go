@@ -19,10 +19,10 @@ const (
 
 // overdueAfter returns how long a slice may last before the study's status calls it overdue, given the time of one
 // simulation. That is never less than the heartbeat timeout, after which a worker that has fallen silent is missed.
-func overdueAfter(m *record.Manifest, simulationSeconds float64) time.Duration {
+func (c *call) overdueAfter(simulationSeconds float64) time.Duration {
 	// A simulation that begins just before the slice expires still has to finish.
-	expected := m.Execution.Slice + time.Duration(simulationSeconds*float64(time.Second))
-	return max(overdueFactor*expected, m.Execution.Heartbeat)
+	expected := c.slice + time.Duration(simulationSeconds*float64(time.Second))
+	return max(overdueFactor*expected, c.study.stored.Execution.Heartbeat)
 }
 
 // watchOverdue starts the timer that reports a slice once it is overdue, and until ctx ends.
@@ -32,7 +32,7 @@ func (s *slice) watchOverdue(ctx context.Context) *time.Timer {
 	if m.Simulator != nil {
 		simulator = *m.Simulator
 	}
-	return time.AfterFunc(overdueAfter(m, simulator.Seconds), func() {
+	return time.AfterFunc(s.call.overdueAfter(simulator.Seconds), func() {
 		// If no trial has timed the simulator, the timer has taken a simulation to be instant. So awaitOverdue first
 		// waits until the slice is really overdue.
 		if !simulator.IsUntimed() || s.awaitOverdue(ctx) {
@@ -46,7 +46,7 @@ func (s *slice) watchOverdue(ctx context.Context) *time.Timer {
 // call to make room for another study. Errors are ignored, because the mark is only a hint and expires by itself.
 func (c *call) reportOverdue(ctx context.Context, start time.Time) {
 	s := c.study.stored
-	place := c.working.Load()
+	place := c.working()
 	if place == nil {
 		// The call is between runs, as when it waits for the store, so there is no run to name.
 		return

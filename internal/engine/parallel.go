@@ -22,6 +22,7 @@ type rowTask struct {
 	run     *run.Run
 	expired *atomic.Bool // It is set when the slice is over.
 	isBatch bool         // The rows are one batch of a request that has been fanned out.
+	width   int          // The slots that the worker keeps for a wide batch, and otherwise 0.
 }
 
 // The slots take the rows in chunks. All these times are in seconds.
@@ -55,7 +56,8 @@ func (t rowTask) compute(ctx context.Context, w *compute.Workspace, from, to int
 	// A slot that looks idle to a batch is probably about to get another batch of the same request.
 	// If it were borrowed for a slow row now, that batch would have to wait. So slow batches borrow only after a while.
 	var wait time.Duration
-	if t.isBatch && rowSeconds > mostChunkSeconds {
+	// A wide batch has its slots to itself.
+	if t.isBatch && t.width <= 1 && rowSeconds > mostChunkSeconds {
 		wait = time.Duration(min(rowSeconds/2, batchArrivalSeconds) * float64(time.Second))
 	}
 	return parallel.lead(ctx, w, wait)
@@ -84,6 +86,7 @@ type parallelRows struct {
 	chunkRows int
 	next      atomic.Int64 // The first row that nobody has taken.
 	helpers   sync.WaitGroup
+	recruited int // How many helpers a wide batch has started. Only its leader starts any.
 	failed    atomic.Bool
 
 	mu        sync.Mutex // It guards the row and the error of the earliest failure.
@@ -117,10 +120,17 @@ func (s *parallelRows) lead(ctx context.Context, w *compute.Workspace, wait time
 // It leaves the given number of chunks for the caller to compute.
 func (s *parallelRows) recruit(ctx context.Context, kept int) {
 	spare := (s.to-int(s.next.Load())+s.chunkRows-1)/s.chunkRows - kept
+	isWide := s.task.width > 1
+	if isWide { // Further slots are kept for other batches, which may not have come yet.
+		spare = min(spare, s.task.width-1-s.recruited)
+	}
 	for range spare {
 		borrowed, ok := s.task.engine.borrow(s.task.needs)
 		if !ok {
 			return
+		}
+		if isWide {
+			s.recruited++
 		}
 		s.helpers.Go(func() { s.help(ctx, borrowed) })
 	}

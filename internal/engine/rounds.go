@@ -40,14 +40,17 @@ func (e *Engine) nextRound(ctx context.Context, job schedule.Job) (schedule.Job,
 		if err != nil {
 			return job, err
 		}
-		if blocks := plan.Round(stored, standing.Next, runSeconds(stored, job)); blocks != nil {
+		if blocks := plan.Round(stored, standing.Next, runSeconds(stored, job), job.Slots); blocks != nil {
 			stored, err = stored.AddRound(ctx, blocks)
 		}
 		if err != nil {
 			return job, err
 		}
 	}
-	job.Seconds = 0 // The new round's blocks are of another size, so their time is unknown.
+	job.Seconds = 0                       // The new round's blocks are of another size, so their time is unknown.
+	if e.Fleet != "" && job.Class == "" { // The fleet may have grown or shrunk. Only its usual slots are counted here.
+		job.Slots = e.FleetSlots(ctx)
+	}
 	job.First = job.Blocks
 	job.Blocks = len(stored.Blocks)
 	return job, nil

@@ -17,6 +17,7 @@ import (
 // as a runner has asked for it.
 type slice struct {
 	isBatch   bool // It computes part of a request that has been fanned out.
+	width     int  // The slots of a wide batch, and otherwise 0.
 	engine    *Engine
 	call      *call
 	needs     capacity.Amounts // What one of its simulations takes.
@@ -46,7 +47,7 @@ func (e *Engine) beginSlice(ctx context.Context, c *call) *slice {
 	expire := func() { s.expired.Store(true) }
 	watching, stop := context.WithCancel(ctx)
 	context.AfterFunc(watching, expire)
-	timer := time.AfterFunc(execution.Slice, expire)
+	timer := time.AfterFunc(c.slice, expire)
 	late := s.watchOverdue(watching)
 	s.stopWatching = func() {
 		timer.Stop()
@@ -74,7 +75,9 @@ func (s *slice) shouldPause() bool { return s.progressed && s.expired.Load() }
 // It returns the first row that it has not computed.
 func (s *slice) compute(ctx context.Context, c *cell, r *run.Run, from, to int) (reached int, err error) {
 	// A rowTask computes the rows, and may share them with idle slots; see parallel.go.
-	task := rowTask{isBatch: s.isBatch, engine: s.engine, cell: c, needs: s.needs, run: r, expired: &s.expired}
+	task := rowTask{
+		isBatch: s.isBatch, width: s.width, engine: s.engine, cell: c, needs: s.needs, run: r, expired: &s.expired,
+	}
 	var spent *record.Spent
 	if c.artifacts != nil {
 		spent = new(record.Spent)

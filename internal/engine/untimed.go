@@ -28,7 +28,7 @@ func (s *slice) awaitOverdue(ctx context.Context) bool {
 	manifest := &s.call.study.stored.Manifest
 	for {
 		seconds := s.knownSimulationSeconds(ctx)
-		if seconds > 0 && time.Since(s.start) >= overdueAfter(manifest, seconds) {
+		if seconds > 0 && time.Since(s.start) >= s.call.overdueAfter(seconds) {
 			return true
 		}
 		select {
@@ -46,7 +46,7 @@ func (s *slice) knownSimulationSeconds(ctx context.Context) float64 {
 	seconds := study.storedSimulationSeconds(ctx)
 	// A simulation that has ended beside the one that hangs is not in the store yet, if both belong to one slice.
 	// working is the run that the slice is computing, and is nil between runs.
-	if place := s.call.working.Load(); place != nil {
+	if place := s.call.working(); place != nil {
 		if c, err := s.engine.cell(ctx, study, place.cell); err == nil {
 			seconds = max(seconds, c.timing.observedSeconds())
 		}

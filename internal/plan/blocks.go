@@ -2,6 +2,7 @@ package plan
 
 import (
 	"cmp"
+	"math"
 
 	"github.com/simsweep/simsweep/internal/record"
 )
@@ -17,10 +18,26 @@ const (
 	manyBlocks = 200_000
 	// enoughBlocks is the number of blocks that keeps a small fleet busy, even if the estimated time is far too low.
 	enoughBlocks = 64
+	// untimedBlocks is the least number of blocks for a study whose time is unknown. They are stored in a few seconds
+	// if its runs turn out quick.
+	untimedBlocks = 1024
+
+	// A fleet should finish about so many blocks a second, since each takes four requests to the store. So more slots
+	// than this get blocks of more than blockSeconds, up to longestBlockSeconds.
+	blocksPerSecond     = 100
+	longestBlockSeconds = 30
+	// Such longer blocks must still leave so many for each slot.
+	blocksPerSlot = 2
 )
 
 // TriedCells is the number of cells on which a user's simulator is tried when its study is submitted.
 const TriedCells = 3
+
+// DependsOnSlots reports whether the number of slots can make a difference to how the draft is cut.
+func (d *Draft) DependsOnSlots() bool {
+	// With fewer runs, even the smallest fleet that gets longer blocks could not have two runs in each.
+	return d.Runs() >= 2*blocksPerSlot*blocksPerSecond
+}
 
 // cut divides into blocks the replications that each cell still needs, given that cell i already has had[i] of them.
 // It returns the blocks as spans, each of which is a range of one cell's replications with a block size.
@@ -29,7 +46,7 @@ const TriedCells = 3
 func (d *Draft) cut(m *record.Manifest, had []int) (spans []record.Span, typicalSeconds float64) {
 	var seconds, blocks float64
 	for i, c := range m.Cells {
-		size := blockSize(m, d.seconds[i])
+		size := blockSize(m, d.seconds[i], d.Slots)
 		seconds += d.seconds[i] * float64(m.Replications)
 		blocks += float64((m.Replications + size - 1) / size) // The quotient is rounded up.
 
@@ -52,11 +69,16 @@ func (d *Draft) cut(m *record.Manifest, had []int) (spans []record.Span, typical
 
 // blockSize returns the number of runs in a block of one cell.
 // RunSeconds is the estimated time of one of the cell's runs, or 0 if that is unknown.
-func blockSize(m *record.Manifest, runSeconds float64) int {
-	// With no estimate, aim at about a thousand blocks in all, so that a small study has small blocks.
-	size := m.Runs() / blockRuns
+func blockSize(m *record.Manifest, runSeconds float64, slots int) int {
+	// With no estimate, there is at least a block for each slot. If the fleet then grows, or the blocks end unevenly,
+	// the idle slots of a worker share the runs of the blocks that it has.
+	size := m.Runs() / max(untimedBlocks, slots)
 	if runSeconds > 0 {
 		size = int(min(blockSeconds/runSeconds, blockRuns))
+	}
+	if runSeconds > 0 && slots > blocksPerSecond {
+		seconds := min(float64(slots)/blocksPerSecond, longestBlockSeconds)
+		size = max(size, int(min(math.Round(seconds/runSeconds), float64(m.Runs()/(blocksPerSlot*slots)))))
 	}
 	if m.Simulator != nil {
 		// A user's simulator has been timed in one cell only, and other cells may be far slower.
@@ -102,16 +124,16 @@ func tapered(s record.Span) []record.Span {
 
 // Round returns the blocks of the next round of a study with the key `until`, which adds runs in rounds.
 // The blocks bring cell i up to replications[i] runs. Round returns nil if every cell has that many already.
-// RunSeconds is how long a run has lately taken, or 0 if that is unknown.
+// RunSeconds is how long a run has lately taken, or 0 if that is unknown. Slots is the size of the fleet, or 0.
 //
 // A round may add only a few runs to each of many cells, so one block may take runs from several cells.
 // Each block is returned as a list of members, with one member for each of its cells.
-func Round(s *record.Study, replications []int, runSeconds float64) (blocks [][]record.Block) {
+func Round(s *record.Study, replications []int, runSeconds float64, slots int) (blocks [][]record.Block) {
 	runs := 0
 	for cell, n := range replications {
 		runs += max(0, n-s.RunsOf(cell))
 	}
-	size := roundBlockSize(&s.Manifest, runs, runSeconds)
+	size := roundBlockSize(&s.Manifest, runs, runSeconds, slots)
 	room := 0 // This many more runs fit in the last block.
 	for cell, n := range replications {
 		for first := s.RunsOf(cell) + 1; first <= n; {
@@ -130,17 +152,21 @@ func Round(s *record.Study, replications []int, runSeconds float64) (blocks [][]
 }
 
 // roundBlockSize returns the number of runs in each block of a round, given the number of runs in the whole round.
-func roundBlockSize(m *record.Manifest, runs int, runSeconds float64) int {
+func roundBlockSize(m *record.Manifest, runs int, runSeconds float64, slots int) int {
 	const (
 		leastBlocks = 4 // This many keep a laptop's cores busy, even if the estimated time is too low.
 		mostRuns    = 4 * blockRuns
 	)
+	parallel := m.Execution.MaxParallel
+	if !m.Execution.SetsMaxParallel() {
+		parallel = max(parallel, slots)
+	}
 	// If the time of a run is unknown, make a quarter as many blocks as may run at once.
 	// That is enough to use many slots if the runs are slow, and few enough to be stored quickly if they are fast.
-	blocks := m.Execution.MaxParallel / 4
+	blocks := parallel / 4
 	if seconds := cmp.Or(runSeconds, m.RunSeconds); seconds > 0 {
 		// Otherwise aim at blockSeconds for each block, but make at most four blocks for each that may run at once.
-		blocks = int(min(float64(runs)*seconds/blockSeconds, float64(4*m.Execution.MaxParallel)))
+		blocks = int(min(float64(runs)*seconds/blockSeconds, float64(4*parallel)))
 	}
 	size := 1 + (runs-1)/max(blocks, leastBlocks) // The quotient is rounded up.
 	return min(size, mostRuns, runsThatFit(m))

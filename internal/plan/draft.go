@@ -32,6 +32,8 @@ type Draft struct {
 	Accounts []part.RowAccount
 	// IsFixed tells that the user has changed the simulator of the stored study in order to repair it.
 	IsFixed bool
+	// Slots is how many slots the study should be able to keep busy, if [Draft.DependsOnSlots]. It may be left 0.
+	Slots int
 
 	study    *study.Study
 	visit    func(*study.Cell) error // The argument of NewDraft, which is kept for drafting variants of the study.

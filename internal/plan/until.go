@@ -170,5 +170,5 @@ func IsDueARound(ctx context.Context, s *record.Study) (bool, error) {
 		return false, err
 	}
 	// Round gives no blocks if every cell has its runs. The 0 is an unknown time of a run, which does not matter here.
-	return Round(s, standing.Next, 0) != nil, nil
+	return Round(s, standing.Next, 0, 0) != nil, nil
 }

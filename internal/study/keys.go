@@ -1,8 +1,6 @@
 package study
 
 import (
-	"time"
-
 	"github.com/simsweep/simsweep/algo/belief"
 	"github.com/simsweep/simsweep/algo/method"
 	"github.com/simsweep/simsweep/algo/model"
@@ -196,18 +194,20 @@ var dataKeys = []key.Key{
 }
 
 var executionKeys = []key.Key{
-	{Name: "slice", Kind: key.Duration, Default: 5 * time.Second, Range: key.Between(0.001, 3600),
-		Help: "The work between two checkpoints."},
+	{Name: "slice", Kind: key.Duration, Range: key.Between(0.001, 3600),
+		Help: "The work between two checkpoints. By default 5 s, and longer on a large fleet."},
 	{Name: "batches", Kind: key.Integer, Range: key.Between(1, 500),
 		Help: "Splits each nested estimate into this many activities on a cluster. Any other request, " +
 			"and by default every one, is split if it is long and slots are free."},
-	{Name: "max_parallel", Kind: key.Integer, Default: 500, Range: key.Between(1, 50_000),
-		Help: "The most activities under way or queued at once, batches included."},
+	{Name: "max_parallel", Kind: key.Integer, Range: key.Between(1, 50_000),
+		Help: "The most activities under way or queued at once, batches included. " +
+			"By default two for each slot of the fleet, and at least 500."},
 	{Name: "priority", Kind: key.Integer, Range: key.Between(1, 5),
 		Help: "On a busy fleet, studies of a lower number go first, and those of one number share equally. " +
 			"By default 3."},
 	{Name: "timeout", Kind: key.Duration, Range: key.Positive,
 		Help: "A run that has computed for this long fails. No limit by default."},
-	{Name: "heartbeat", Kind: key.Duration, Default: 10 * time.Second, Range: key.Between(1, 3600),
-		Help: "A worker that is silent for this long loses its work to another."},
+	{Name: "heartbeat", Kind: key.Duration, Range: key.Between(1, 3600),
+		Help: "A worker that is silent for this long loses its work to another. " +
+			"By default 10 s, and longer on a large fleet."},
 }

@@ -6,6 +6,7 @@
 package study
 
 import (
+	"cmp"
 	"errors"
 	"io"
 	"io/fs"
@@ -16,6 +17,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/text"
 )
@@ -77,7 +79,44 @@ type Execution struct {
 	Priority    int           `json:"priority,omitempty"` // 0 stands for the default priority
 	Timeout     time.Duration `json:"timeout,omitempty"`
 	Heartbeat   time.Duration `json:"heartbeat"`
+	// These tell that the user has set a key to its default, which would otherwise look like a key that is not set.
+	// Earlier releases did not record that.
+	KeepsSlice       bool `json:"keeps_slice,omitempty"`
+	KeepsMaxParallel bool `json:"keeps_max_parallel,omitempty"`
+	KeepsHeartbeat   bool `json:"keeps_heartbeat,omitempty"`
 }
+
+// These are the values of the keys that follow the fleet, for as long as the fleet is small.
+const (
+	usualSlice       = 5 * time.Second
+	usualMaxParallel = 500
+	usualHeartbeat   = 10 * time.Second
+)
+
+// executionOf returns the settings that a study's execution block makes.
+func executionOf(block key.Settings) Execution {
+	return Execution{
+		Slice:       cmp.Or(block.Duration("slice"), usualSlice),
+		MaxParallel: cmp.Or(block.Int("max_parallel"), usualMaxParallel),
+		Heartbeat:   cmp.Or(block.Duration("heartbeat"), usualHeartbeat),
+		Batches:     block.Int("batches"), Priority: block.Int("priority"), Timeout: block.Duration("timeout"),
+
+		KeepsSlice:       block.Duration("slice") == usualSlice,
+		KeepsMaxParallel: block.Int("max_parallel") == usualMaxParallel,
+		KeepsHeartbeat:   block.Duration("heartbeat") == usualHeartbeat,
+	}
+}
+
+// SetsSlice reports whether the user has set the slice. If not, it follows the fleet.
+func (e *Execution) SetsSlice() bool { return e.KeepsSlice || e.Slice != usualSlice }
+
+// SetsMaxParallel reports whether the user has limited the tasks in flight. If not, the limit follows the fleet.
+func (e *Execution) SetsMaxParallel() bool {
+	return e.KeepsMaxParallel || e.MaxParallel != usualMaxParallel
+}
+
+// SetsHeartbeat reports whether the user has set the heartbeat timeout. If not, it follows the fleet.
+func (e *Execution) SetsHeartbeat() bool { return e.KeepsHeartbeat || e.Heartbeat != usualHeartbeat }
 
 var namePattern = regexp.MustCompile(`^[A-Za-z0-9][\w-]{0,99}$`)
 
@@ -185,10 +224,7 @@ func (s *Study) readTop() error {
 	if err != nil {
 		return err
 	}
-	s.Execution = Execution{
-		Slice: e.Duration("slice"), Batches: e.Int("batches"), MaxParallel: e.Int("max_parallel"),
-		Priority: e.Int("priority"), Timeout: e.Duration("timeout"), Heartbeat: e.Duration("heartbeat"),
-	}
+	s.Execution = executionOf(e)
 	if err := s.readUntil(top); err != nil {
 		return err
 	}

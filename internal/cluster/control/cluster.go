@@ -129,8 +129,10 @@ func (c *Controller) judgeWorkers(
 	// On a shared fleet it is usual to wait for a few slices. A longer wait is explained to the user.
 	const usualWaitSlices = 4
 	isQueued := !work.Computing && !work.Queued.IsZero()
+	job := engine.JobOf(s, lease.Claim)
+	slice := max(job.Slice, job.PaceUnder(schedule.LoadOf(census.Slots, census.Slots)).Slice)
 	// The wait is measured on Temporal's clock, since Queued is from that clock too.
-	if isQueued && c.Now(ctx, c.temporal).Sub(work.Queued) > usualWaitSlices*s.Execution.Slice {
+	if isQueued && c.Now(ctx, c.temporal).Sub(work.Queued) > usualWaitSlices*slice {
 		class := s.Needs().Class()
 		demands, _ := workflows.Demands(ctx, c.temporal, lease.Queue, class) // If this fails, no study is named.
 		message := waitingFor(s.Name, census.Slots, demands)

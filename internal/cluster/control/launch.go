@@ -125,6 +125,10 @@ func (c *Controller) startRunner(
 	// The job is what either kind of runner is told of the study and its claim.
 	job := engine.JobOf(s, claim)
 	if c.Clustered() {
+		// Later the workflows count the fleet themselves. This count spares a large study a start at the wrong pace.
+		if job.Blocks > schedule.SmallFleet || job.Rounds {
+			job.Slots = c.countSlots(ctx, sub.fleet, s.Needs())
+		}
 		if err := workflows.Start(ctx, c.temporal, sub.fleet, job); err != nil {
 			return nil, fmt.Errorf("cannot start the workflow on Temporal: %w", err)
 		}
@@ -133,6 +137,7 @@ func (c *Controller) startRunner(
 		return &Started{Study: s}, nil
 	}
 	e := c.localEngine()
+	job.Slots = e.SlotsFor(job.Class)
 	ending := make(chan schedule.Ending, 1)
 	go func() { ending <- local.Run(ctx, e, job) }()
 	return &Started{Study: s, Local: ending, claim: claim.Number}, nil

@@ -36,6 +36,9 @@ type Started struct {
 
 // Submit stores a draft, as a new study or as the growth or the successor of one, and starts what there is to do.
 func (c *Controller) Submit(ctx context.Context, d *plan.Draft) (*Started, error) {
+	if d.DependsOnSlots() {
+		d.Slots = c.slotsToPlanFor(ctx, d.Needs())
+	}
 	// Over works out the manifest that results from laying the draft over the stored study, or refuses the change.
 	revise := func(stored *record.Study) (*record.Manifest, bool, error) { return d.Over(stored, c.Catalog) }
 	showsChange := func(stored *record.Study) bool { return d.ShowsChange(stored, c.Catalog) }

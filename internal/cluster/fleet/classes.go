@@ -36,6 +36,7 @@ type classQueue struct {
 func (w *Worker) newComputeQueues(options worker.Options) *computeQueues {
 	options.DisableWorkflowWorker = true
 	in := newIntake(w.Machine.Has)
+	w.activities.TakeSlots = in.takeSlots
 	return &computeQueues{
 		worker: w, options: options, intake: in, usual: &supplier{intake: in}, classes: map[string]*classQueue{},
 	}

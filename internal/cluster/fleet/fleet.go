@@ -48,10 +48,10 @@ type Worker struct {
 	health     health
 	giveUp     context.CancelCauseFunc // giveUp stops the worker, for a cause that Run then returns.
 
-	// These cache the latest count of the whole fleet's slots; see fleetSlots.
+	// These cache the latest count of the whole fleet; see recentCensus.
 	counting     sync.Mutex
 	counted      time.Time
-	countedSlots int
+	latestCensus services.Census
 }
 
 // stopTimeout is how long activities get to checkpoint when the worker stops. It leaves time for the rest of the
@@ -94,6 +94,7 @@ func (w *Worker) Run(ctx context.Context) (err error) {
 		}
 	}
 	a.FleetSlots = w.fleetSlots
+	a.FleetGrain = func(ctx context.Context) int { return w.recentCensus(ctx).Grain }
 	a.CountFleet = w.census
 	// The ledger lends the machine's cores, memory and GPUs to the tasks, by what their simulations need.
 	a.Room = capacity.NewLedger(w.Machine)
@@ -277,26 +278,27 @@ func (w *Worker) census(ctx context.Context, queue string) (schedule.Census, err
 	return census.Census, err
 }
 
-// fleetSlots returns the number of slots of all the fleet's compute workers, and at least this worker's own. It caches
-// the count.
-// Every worker counts for itself, so the cache lasts longer in a larger fleet, to limit the load on Temporal. The
+// fleetSlots returns the number of slots of all the fleet's compute workers, and at least this worker's own. The
 // engine uses the count to decide whether a long request is worth fanning out.
-func (w *Worker) fleetSlots(ctx context.Context) int {
+func (w *Worker) fleetSlots(ctx context.Context) int { return max(w.recentCensus(ctx).Slots, w.Slots) }
+
+// recentCensus counts the workers of the usual compute queue, and caches the count.
+// Every worker counts for itself, so the cache lasts longer in a larger fleet, to limit the load on Temporal.
+func (w *Worker) recentCensus(ctx context.Context) services.Census {
 	w.counting.Lock()
 	defer w.counting.Unlock()
 	const leastLife, lifePerWorker = 2 * time.Second, 100 * time.Millisecond
-	workers := w.countedSlots / w.Slots // This supposes that the others are as large as this worker.
-	if time.Since(w.counted) > leastLife+time.Duration(workers)*lifePerWorker {
+	if time.Since(w.counted) > leastLife+time.Duration(w.latestCensus.Workers)*lifePerWorker {
 		// Tasks wait for the count, and an old one serves them nearly as well.
 		const patience = 4 * time.Second
 		ctx, cancel := context.WithTimeout(ctx, patience)
 		defer cancel()
-		if census, err := w.census(ctx, schedule.ComputeQueue(w.Fleet)); err == nil {
-			w.countedSlots = census.Slots
+		if census, err := w.Census(ctx, w.temporal, w.Fleet); err == nil {
+			w.latestCensus = census
 		}
 		w.counted = time.Now()
 	}
-	return max(w.countedSlots, w.Slots)
+	return w.latestCensus
 }
 
 // quiet is a log handler that drops the Temporal SDK's routine messages, and passes on its warnings and errors.

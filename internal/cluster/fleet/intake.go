@@ -4,6 +4,7 @@ import (
 	"context"
 	"slices"
 	"sync"
+	"time"
 
 	"go.temporal.io/sdk/worker"
 
@@ -17,6 +18,10 @@ import (
 // If that took room, an idle poll for small tasks would keep out a task that needs the whole machine. So a queue may be
 // polled whenever its task would fit, and only a task that has come takes room. Two polls may then bring more than
 // fits. The engine makes the later task wait, and soon hands it back.
+//
+// A wide batch takes many slots, but that is known only once its activity has begun. So while such batches are coming,
+// every poll and every task that has not yet said its width is taken to be as wide as those. Otherwise one worker
+// would fetch all the batches of a request, while the others stood idle.
 
 // An intake counts a worker's polls and tasks, for all its queues.
 type intake struct {
@@ -28,16 +33,47 @@ type intake struct {
 	starved []*supplier
 	// changed is closed and replaced whenever a poll may have become possible.
 	changed chan struct{}
+
+	unsized int       // How many tasks have come, less those that hold slots from takeSlots.
+	width   int       // The width of the widest task that has come lately.
+	widened time.Time // When such a task last came.
 }
 
 func newIntake(has capacity.Amounts) *intake {
-	return &intake{has: has, left: has, changed: make(chan struct{})}
+	return &intake{has: has, left: has, width: 1, changed: make(chan struct{})}
 }
 
 // wake lets the suppliers that wait look again. The caller must hold the mutex.
 func (in *intake) wake() {
 	close(in.changed)
 	in.changed = make(chan struct{})
+}
+
+// takeSlots counts a task that has come as so many slots, until giveBack is called. If under three quarters of those
+// are free, it reports false, and the task should be handed back.
+func (in *intake) takeSlots(width int) (giveBack func(), ok bool) {
+	// Between two requests of a run come only a few narrower tasks, so those do not end a series of wide batches.
+	const widthLife = 10 * time.Second
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	if width >= in.width || time.Since(in.widened) > widthLife {
+		in.width, in.widened = width, time.Now()
+	}
+	// The task's first slot has been counted since its poll brought it. No needs stand for one core.
+	further := min(width-1, in.left.Fits(nil))
+	ok = 4*(further+1) >= 3*width
+	if !ok {
+		further = 0
+	}
+	in.left = in.left.Less(further, nil)
+	in.unsized--
+	in.wake()
+	return func() {
+		in.mu.Lock()
+		defer in.mu.Unlock()
+		in.left = in.left.Less(-further, nil)
+		in.unsized++ // The SDK is about to end the task, and that wakes the suppliers.
+	}, ok
 }
 
 // A supplier is the [worker.SlotSupplier] of one queue. The intake's mutex guards its counts.
@@ -61,7 +97,12 @@ func (s *supplier) hasRoom() bool {
 		left = left.Less(1, other.needs)
 	}
 	// Fits counts how many tasks with those needs there is room for.
-	return left.Fits(s.needs) > s.polls
+	fitting := left.Fits(s.needs)
+	if s.needs.Class() != "" { // Only the usual queue has wide batches.
+		return fitting > s.polls
+	}
+	width := s.intake.width
+	return fitting > s.polls*width+s.intake.unsized*(width-1)
 }
 
 // ReserveSlot waits until the queue may be polled.
@@ -106,6 +147,7 @@ func (s *supplier) begin(permit *worker.SlotPermit) {
 	permit.UserData = hasTask{}
 	s.polls--
 	s.tasks++
+	in.unsized++
 	in.left = in.left.Less(1, s.needs)
 	s.forgetStarving()
 }
@@ -121,6 +163,7 @@ func (s *supplier) end(permit *worker.SlotPermit) {
 		s.polls--
 	} else {
 		s.tasks--
+		in.unsized--
 		// To take away -1 times the needs is to give them back.
 		in.left = in.left.Less(-1, s.needs)
 	}

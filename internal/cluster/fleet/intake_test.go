@@ -81,3 +81,27 @@ func TestTheDemandForWorkersOfOneShape(t *testing.T) {
 		}
 	}
 }
+
+func TestAWorkerFetchesOnlyTheWideBatchesThatFit(t *testing.T) {
+	in := newIntake(capacity.Amounts{"cores": 8})
+	s := &supplier{intake: in}
+	first, stale := s.TryReserveSlot(nil), s.TryReserveSlot(nil)
+	s.begin(first)
+	giveBack, ok := in.takeSlots(8)
+	if !ok || s.TryReserveSlot(nil) != nil {
+		t.Fatal("a batch of eight slots does not fill a worker of eight")
+	}
+	// A poll that was already open brings another.
+	s.begin(stale)
+	giveBackStale, ok := in.takeSlots(8)
+	if ok {
+		t.Error("a full worker takes a second wide batch")
+	}
+	giveBackStale()
+	s.end(stale)
+	giveBack()
+	s.end(first)
+	if got := len(takeTasks(s)); got != 1 {
+		t.Errorf("the idle worker now fetches %d tasks that may each take all its slots", got)
+	}
+}

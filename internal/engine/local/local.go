@@ -92,9 +92,15 @@ func workRound(ctx context.Context, e *engine.Engine, job *schedule.Job) (finish
 			job.Stages = intake.Stages
 		}
 		// A local run is a single lane, so it takes every block. Its window is the most tasks that run at once.
-		window := min(e.SlotsFor(job.Class), job.Parallel)
-		// A stride of 1 skips no block. SlotsFor says how many simulations with the study's needs fit here at once.
+		// SlotsFor says how many simulations with the study's needs fit here at once.
+		window := e.SlotsFor(job.Class)
+		if !job.Automatic.Parallel {
+			window = min(window, job.Parallel)
+		}
+		// A stride of 1 skips no block.
 		queue := schedule.Queue{Job: *job, Next: job.First, Stride: 1, Window: window}
+		// Nothing is sized to a fleet here. There is no queue in which further tasks could wait, and no Temporal to spare.
+		queue.Automatic = schedule.Automatic{}
 		d := &schedule.Dispatcher{Queue: queue}
 		if err := drain(ctx, e, d); err != nil {
 			return false, err

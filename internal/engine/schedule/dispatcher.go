@@ -40,6 +40,14 @@ type Task struct {
 	Batch *Batch
 }
 
+// Pace returns the pace of the task's call.
+func (t *Task) Pace() Pace {
+	if t.Batch != nil {
+		return t.Batch.Pace
+	}
+	return t.Work.Pace
+}
+
 // A Result is what a dispatcher is told when a task ends, or when a task releases some of its blocks.
 type Result struct {
 	// Released tells that the task is still running, and has only given back the blocks in Outcome.Left.
@@ -48,18 +56,32 @@ type Result struct {
 	Outcome  Outcome `json:"outcome"`
 	// Batch is set if the task was a batch. It has the rows that are still to be computed, which may be none.
 	Batch *Batch `json:"batch,omitempty"`
+	// TooWide is that of the batch's [Reach].
+	TooWide bool `json:"too_wide,omitempty"`
 }
 
 // Done reports whether every block is done.
 func (d *Dispatcher) Done() bool { return d.InFlight == 0 && d.waiting() == 0 }
 
-// Demand returns how many tasks would be in flight if the study had the fleet to itself.
+// Demand returns how many tasks the lane could run at once on a fleet of any size, within execution.max_parallel.
 // A lane announces the number to the fleet's Sharing workflow, which answers with a [Share].
-func (d *Dispatcher) Demand() int { return min(d.InFlight+d.waiting(), d.Queue.Window) }
+func (d *Dispatcher) Demand() int {
+	most := d.Queue.Window
+	if d.Queue.Automatic.Parallel {
+		most = largestWindow
+	}
+	tasks := d.InFlight + d.waiting()
+	for i := range d.FanOuts {
+		tasks += d.FanOuts[i].furtherSlots()
+	}
+	return min(tasks, most)
+}
 
 // waiting counts the tasks that could start now, if there were no limit.
 func (d *Dispatcher) waiting() int {
-	perTask := d.Queue.blocksPerTask()
+	// The longer tasks of a large fleet are not counted as such. The demand would fall as the fleet grew to meet it,
+	// and an autoscaler would shrink the fleet again.
+	perTask := d.Queue.blocksOnSmallFleet()
 	tasks := (d.Queue.Left() + perTask - 1) / perTask
 	for i := range d.FanOuts {
 		tasks += d.FanOuts[i].waiting()
@@ -67,25 +89,28 @@ func (d *Dispatcher) waiting() int {
 	return tasks
 }
 
+// HasTask reports whether [Dispatcher.Take] would return a task.
+func (d *Dispatcher) HasTask(share Share) bool {
+	isFull := d.InFlight >= d.Queue.window() || share.Limits() && d.InFlight >= share.Window
+	return !isFull && d.waiting() > 0
+}
+
 // Take returns the next task. It returns false if there is none, or if the window or the share is full.
 // The tasks of fanned-out requests go first, because a run that has started is waiting for them.
 func (d *Dispatcher) Take(share Share) (_ Task, ok bool) {
-	if d.InFlight >= d.Queue.Window || share.Limits() && d.InFlight >= share.Window {
+	if !d.HasTask(share) {
 		return Task{}, false
 	}
 	var t Task
 	at := slices.IndexFunc(d.FanOuts, func(f fanOut) bool { return f.waiting() > 0 })
-	switch {
-	case at >= 0:
+	if at >= 0 {
 		t = d.takeFromFanOut(at)
-	case d.Queue.Left() > 0:
+	} else {
 		w := d.Queue.Take()
 		// Seconds is the estimated time of one block. A call that takes far longer than expected hands its further
 		// blocks back.
 		w.Expected = d.Queue.Seconds * float64(len(w.Blocks))
 		t.Work = &w
-	default:
-		return Task{}, false
 	}
 	if t.Work != nil {
 		// A share sets a limit only while other studies want the fleet. A request must then be longer to be worth
@@ -104,6 +129,7 @@ func (d *Dispatcher) takeFromFanOut(at int) Task {
 	switch {
 	case len(f.Again) > 0:
 		b.From, b.To = f.Again[0][0], f.Again[0][1]
+		b.Width = f.Split.widthFor(b.To - b.From)
 		f.Again = f.Again[1:]
 	case f.Next < f.Split.Batches:
 		b = f.Split.Part(f.Next)
@@ -118,6 +144,7 @@ func (d *Dispatcher) takeFromFanOut(at int) Task {
 		return Task{Work: &w}
 	}
 	f.InFlight++
+	b.Pace = d.Queue.Pace()
 	return Task{Batch: &b}
 }
 
@@ -125,7 +152,7 @@ func (d *Dispatcher) takeFromFanOut(at int) Task {
 func (d *Dispatcher) Report(r Result) {
 	if r.Released {
 		// A task releases blocks only when their estimated time was far too low. From now on each task gets one.
-		d.Queue.Seconds = max(d.Queue.Seconds, d.Queue.Slice.Seconds())
+		d.Queue.Seconds = max(d.Queue.Seconds, d.Queue.slice().Seconds())
 	} else {
 		d.InFlight--
 	}
@@ -133,7 +160,10 @@ func (d *Dispatcher) Report(r Result) {
 		f := &d.FanOuts[slices.IndexFunc(d.FanOuts, func(f fanOut) bool { return f.Split.Block == b.Block })]
 		f.InFlight--
 		f.Seconds += r.Outcome.Seconds
-		if b.From < b.To {
+		switch middle := (b.From + b.To) / 2; {
+		case r.TooWide && middle > b.From: // Each half gets half the width.
+			f.Again = append(f.Again, [2]int{b.From, middle}, [2]int{middle, b.To})
+		case b.From < b.To:
 			f.Again = append(f.Again, [2]int{b.From, b.To})
 		}
 		return
@@ -176,7 +206,7 @@ func (t *Task) Advanced(o Outcome) Result {
 // computed, so the rows from there on are handed back.
 func (t *Task) Reached(r Reach) Result {
 	rest := &Batch{Block: t.Batch.Block, From: r.Row, To: t.Batch.To}
-	return Result{Batch: rest, Outcome: Outcome{Seconds: r.Seconds}}
+	return Result{Batch: rest, TooWide: r.TooWide, Outcome: Outcome{Seconds: r.Seconds}}
 }
 
 // Withdrawn returns the result of a task that was cancelled before it did anything.

@@ -1,6 +1,11 @@
 package schedule
 
-import "math/bits"
+import (
+	"cmp"
+	"math"
+	"math/bits"
+	"time"
+)
 
 // This file decides which blocks go into each task. A [Dispatcher] has one queue, and adds the batches of fanned-out
 // requests to what the queue hands out.
@@ -14,12 +19,15 @@ type Queue struct {
 	Job
 	Next   int   `json:"next"` // The lane's next block that has never been taken, before any mixing.
 	Stride int   `json:"stride"`
-	Window int   `json:"window"`          // The most tasks in flight.
+	Window int   `json:"window"`          // The most tasks in flight on a small fleet.
 	Again  []int `json:"again,omitempty"` // The blocks that have come back unfinished.
 	Out    int   `json:"out,omitempty"`   // How many blocks are in tasks that are in flight.
 	// Mixed varies which block of each group the lane gets. Without it, a sweep in which every fourth cell is slow
 	// would give all the slow cells to one of four lanes.
 	Mixed bool `json:"mixed,omitempty"`
+	// Load is that of the whole fleet, and Part is how many of its busy slots this lane can count on; see Resize.
+	Load Load `json:"load,omitzero"`
+	Part int  `json:"part,omitempty"`
 }
 
 const (
@@ -27,6 +35,30 @@ const (
 	leastTaskSeconds = 0.5  // A shorter task does not repay the overhead of an activity.
 	storingSeconds   = 0.01 // It takes about this long to store a block's results.
 )
+
+// Resize has the tasks that are taken from now on suit the fleet's load, and the lane's share of the fleet.
+func (q *Queue) Resize(share Share) {
+	q.Load = share.Load
+	slots := min(q.Load.Busy/q.Stride, q.window())
+	if share.Limits() {
+		slots = min(slots, share.Window/TasksPerSlot)
+	}
+	q.Part = max(slots, 1)
+}
+
+// window returns the most tasks that may be in flight under the present load.
+func (q *Queue) window() int {
+	if q.Automatic.Parallel {
+		return max(q.Window, WindowFor(q.Load.Slots))
+	}
+	return q.Window
+}
+
+// Pace returns the pace of the tasks that are taken under the present load.
+func (q *Queue) Pace() Pace { return q.PaceUnder(q.Load) }
+
+// slice returns the length of a slice under the present load.
+func (q *Queue) slice() time.Duration { return cmp.Or(q.Pace().Slice, q.Slice) }
 
 // Left returns the number of blocks that wait to be taken.
 func (q *Queue) Left() int {
@@ -56,7 +88,11 @@ func (q *Queue) Take() Work {
 func (q *Queue) emptyWork() Work {
 	// Stages tells a worker whether its copy of the live data is behind. From Open, a run judges whether the fleet has
 	// slots to spare for batches.
-	return Work{Ref: q.Ref, Stages: q.Stages, Open: (q.Left() + q.Out) * q.Stride}
+	w := Work{Ref: q.Ref, Pace: q.Pace(), Stages: q.Stages, Open: (q.Left() + q.Out) * q.Stride}
+	if q.window() > q.Window {
+		w.Window = q.window()
+	}
+	return w
 }
 
 // nextBlock returns the lane's block in the next group from which it has taken none.
@@ -74,9 +110,33 @@ func (q *Queue) nextBlock() int {
 	return start + (place+int(rotation))%q.Stride
 }
 
-// blocksPerTask returns how many blocks the next task should get. It aims for enough tasks to fill the window twice.
-// But a task gets at least enough blocks to be worth starting, and never more than fit into one slice.
+// blocksPerTask returns how many blocks the next task should get.
 func (q *Queue) blocksPerTask() int {
+	if q.Load == (Load{}) || q.Seconds <= 0 {
+		return q.blocksOnSmallFleet()
+	}
+	return q.blocksOnLargeFleet()
+}
+
+// blocksOnLargeFleet makes as few tasks as will let all the slots finish together. Each gets one slot's part of what is
+// left, so tasks shrink toward the end (Polychronopoulos and Kuck, "Guided Self-Scheduling").
+func (q *Queue) blocksOnLargeFleet() int {
+	blockSeconds := q.Seconds + storingSeconds
+	left, slots := float64(q.Left()), float64(q.Part)
+	// Temporal takes this long to hand a task to every busy slot, so shorter tasks cannot keep them all busy.
+	round := float64(q.Load.Busy<<q.Load.Strain) / burstPerSecond
+	// With little work left, it is better to leave some slots idle. Handing out n tasks takes n·round/slots, and each
+	// then computes for work/n. The sum is least when a task lasts √(work·round/slots).
+	leastSeconds := max(min(round, math.Sqrt(left*blockSeconds*round/slots)), leastTaskSeconds)
+	wanted := max(math.Ceil(left/slots), leastSeconds/blockSeconds)
+	// A block is begun unless the slice is over, so the last one need not fit wholly.
+	fitting := math.Round(q.slice().Seconds() / blockSeconds)
+	return max(1, int(min(wanted, fitting, mostBlocksInTask)))
+}
+
+// blocksOnSmallFleet aims for enough tasks to fill the usual window twice.
+// But a task gets at least enough blocks to be worth starting, and never more than fit into one slice.
+func (q *Queue) blocksOnSmallFleet() int {
 	if q.Seconds <= 0 {
 		// Nothing has been timed yet, and a block may take hours.
 		return 1

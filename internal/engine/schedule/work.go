@@ -2,7 +2,8 @@
 // next: the workflows do so on a cluster, and the package local does so on one machine.
 //
 // The package has the messages between a runner and the engine (work.go), the queue that packs blocks into tasks
-// (queue.go and dispatcher.go), and the rules by which studies divide a fleet (share.go and hold.go).
+// (queue.go and dispatcher.go), the rules by which studies divide a fleet (share.go and hold.go), and those that size
+// tasks to a large fleet (load.go).
 // The package engine defines claims, blocks, slices and batches.
 //
 // Workflows call this code, so it must be deterministic. Recorded histories hold the JSON of its types,
@@ -48,6 +49,11 @@ type Job struct {
 	Heartbeat time.Duration `json:"heartbeat"`
 	// Parallel is the most tasks that the study may have in flight. On a cluster it also sets the number of lanes.
 	Parallel int `json:"parallel"`
+	// Automatic says which of Slice, Heartbeat and Parallel are only the usual values, which a large fleet raises.
+	Automatic Automatic `json:"automatic,omitzero"`
+	// Slots is how many slots the study could use when it was submitted, or when its latest round was planned. It is 0
+	// if they were not counted. The first tasks are sized by it, until the Sharing workflow has measured the load.
+	Slots int `json:"slots,omitempty"`
 	// Priority ranks the study when [Divide] shares a fleet among several. 0 stands for UsualPriority.
 	Priority int `json:"priority,omitempty"`
 	// Live tells that the study follows live data, so that the runner calls Ingest before each pass over the blocks.
@@ -66,6 +72,7 @@ type Job struct {
 // Work is the argument of Advance. It asks for one slice of computing on some blocks, in order.
 type Work struct {
 	Ref
+	Pace
 	Blocks []int `json:"blocks"`
 	// Stages is the job's. A worker whose copy of the live data has fewer stages reads the store again.
 	Stages int `json:"stages,omitempty"`
@@ -83,6 +90,8 @@ type Work struct {
 	// Crowded tells that other studies want the fleet too, so that every new task has to wait in the queue.
 	// A request must then be longer to be worth fanning out.
 	Crowded bool `json:"crowded,omitempty"`
+	// Window is the most tasks that the study may have in flight, if a large fleet has raised that, and otherwise 0.
+	Window int `json:"window,omitempty"`
 }
 
 // An Outcome is the result of [Work].
@@ -107,11 +116,14 @@ type Split struct {
 // Block and Replication name the run, and Step says which of the run's requests it is.
 type Batch struct {
 	Ref
+	Pace
 	Block       int `json:"block"`
 	Replication int `json:"replication"`
 	Step        int `json:"step"`
 	From        int `json:"from"`
 	To          int `json:"to"`
+	// Width is how many slots of one worker a wide batch takes; see wide.go. It is 0 for a batch that takes one.
+	Width int `json:"width,omitempty"`
 }
 
 // Part returns the i-th of the split's batches, which are as equal in size as they can be. The dispatcher makes a task
@@ -129,6 +141,8 @@ type Reach struct {
 	Row int `json:"row"`
 	// Seconds is how long the batch took. The dispatcher adds these up for [Work.Spent].
 	Seconds float64 `json:"seconds"`
+	// TooWide tells that the worker had too few free slots for a wide batch, and has not begun it.
+	TooWide bool `json:"too_wide,omitempty"`
 }
 
 // An Intake is the result of Ingest. It says how many stages of live data are in the store,

@@ -1,0 +1,36 @@
+package schedule
+
+// A request that gives each slot only a second of work cannot afford a task for each slot: Temporal would take longer
+// to hand out 200 of them than they take to compute. So such a request fans out as a few wide batches, each of which
+// takes many slots of one worker. This file chooses their width.
+
+// WideBatches returns how many batches of what width should compute some rows on so many slots. Grain is a number that
+// divides the slots of every worker, so that batches whose width divides it leave no slot over.
+//
+// It chooses the widest batches that take at most a tenth longer than single slots would. There are at least two.
+func WideBatches(rows, slots, grain int) (batches, width int) {
+	const mostDelay = 1.1
+	rowsPerSlot := func(slots int) float64 { return float64(divideUp(rows, slots)) }
+	for width = min(grain, slots/2, rows/2); width > 1; width-- {
+		batches = min(slots/width, divideUp(rows, width))
+		if grain%width == 0 && rowsPerSlot(batches*width) <= mostDelay*rowsPerSlot(slots) {
+			return batches, width
+		}
+	}
+	return min(slots, rows), 1
+}
+
+// widthFor returns the width for some rows that a batch of the split has handed back. It gives each slot as many rows
+// as the split did.
+func (s *Split) widthFor(rows int) int {
+	return min(divideUp(s.Width*s.Batches*rows, s.To-s.From), s.Width, rows)
+}
+
+// furtherSlots returns about how many slots the request's unfinished batches take, beyond one for each.
+func (f *fanOut) furtherSlots() int {
+	unfinished := min(f.InFlight+len(f.Again)+f.Split.Batches-f.Next, f.Split.Batches)
+	return unfinished * max(f.Split.Width-1, 0)
+}
+
+// divideUp returns the quotient of two positive numbers, rounded up.
+func divideUp(a, b int) int { return (a + b - 1) / b }
