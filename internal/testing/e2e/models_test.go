@@ -25,7 +25,7 @@ import (
 	"github.com/simsweep/simsweep/internal/testing/studytest"
 )
 
-// testModels has a watched-NAME for each built-in model, and out-of-step.
+// testModels has a watched-NAME for each built-in model, out-of-step and waiting.
 func testModels() (entries []part.Entry[part.Model]) {
 	for _, e := range model.Catalog() {
 		build := e.Build
@@ -40,6 +40,12 @@ func testModels() (entries []part.Entry[part.Model]) {
 		}
 		entries = append(entries, e)
 	}
+	entries = append(entries, part.Entry[part.Model]{
+		Name: "waiting", Keys: []key.Key{{Name: "seconds", Kind: key.Number}, {Name: "timed", Kind: key.Bool}},
+		Build: func(s key.Settings, _ *part.Problem) (part.Model, error) {
+			return waiting{seconds: s.Number("seconds"), isTimed: s.Bool("timed")}, nil
+		},
+	})
 	return append(entries, part.Entry[part.Model]{Name: "out-of-step", Build: func(key.Settings, *part.Problem) (part.Model, error) { return outOfStep{}, nil }})
 }
 
@@ -56,6 +62,26 @@ func (outOfStep) Simulate(_ context.Context, c *part.Call) error {
 		c.Values[i] = c.X[0]*c.X[0] + c.Stream.Normal()
 	}
 	return nil
+}
+
+// waiting is outOfStep after a wait for each simulation. If isTimed, it states how long that takes.
+type waiting struct {
+	outOfStep
+	seconds float64
+	isTimed bool
+}
+
+func (m waiting) Describe() part.Description {
+	d := m.outOfStep.Describe()
+	if m.isTimed {
+		d.Seconds = m.seconds
+	}
+	return d
+}
+
+func (m waiting) Simulate(ctx context.Context, c *part.Call) error {
+	time.Sleep(time.Duration(float64(len(c.Values)) * m.seconds * float64(time.Second)))
+	return m.outOfStep.Simulate(ctx, c)
 }
 
 // A watched model logs each call in the user's folder, and waits at a gate
