@@ -65,7 +65,8 @@ func (p *Program) offerSlurm(cmd *cobra.Command) *cobra.Command {
 		cmd.SetContext(ctx)
 		p.slurm = &slurmStudy{slurmFlags: flags}
 		if isPrivate {
-			stopCluster, err := p.startPrivateCluster(ctx, cmp.Or(*listen, os.Getenv("SIMSWEEP_LISTEN"), everyInterface))
+			address := cmp.Or(*listen, os.Getenv("SIMSWEEP_LISTEN"), everyInterface)
+			stopCluster, err := p.startPrivateCluster(ctx, address)
 			if err != nil {
 				return err
 			}
@@ -83,8 +84,9 @@ func (p *Program) offerSlurm(cmd *cobra.Command) *cobra.Command {
 // stopOnHangUp returns a context that also ends when the terminal is lost, so that the jobs are cancelled then too.
 // Under nohup it does not.
 func stopOnHangUp(ctx context.Context) (context.Context, context.CancelFunc) {
-	// A write to a pipe whose reader has gone would otherwise kill this process before it has tidied up.
-	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
+	// Neither a write to a pipe whose reader has gone, nor a second SIGTERM as from the program timeout, may kill this
+	// process before it has tidied up. A second Ctrl-C still does.
+	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE, syscall.SIGTERM)
 	if signal.Ignored(syscall.SIGHUP) {
 		return context.WithCancel(ctx)
 	}

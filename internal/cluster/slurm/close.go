@@ -7,6 +7,8 @@ import (
 	"os"
 	"path/filepath"
 	"time"
+
+	"github.com/simsweep/simsweep/internal/text"
 )
 
 // This file ends a pool, so that it leaves neither a job nor a secret behind.
@@ -14,6 +16,9 @@ import (
 // Close cancels the jobs, and waits until their workers have stored their work and gone. It then removes the pool's
 // folder, or only the secrets in it if the log of a job is worth reading.
 func (p *Pool) Close(ctx context.Context) error {
+	if len(p.jobs) > 0 {
+		p.request.Notify("cancelling " + text.Count(len(p.jobs), "Slurm job"))
+	}
 	err := p.cancelAll(ctx)
 	if !p.hasSetback {
 		// On a network's file system, a log that is still open cannot be removed. That does no harm.

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/simsweep/simsweep/internal/capacity"
+	"github.com/simsweep/simsweep/internal/secret"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
@@ -77,7 +78,7 @@ func (f folder) endOfLog(id string) (lines []string, _ error) {
 			line = strings.TrimSuffix(entry.Msg+": "+entry.Error, ": ")
 		}
 		if line = strings.Join(strings.Fields(line), " "); line != "" {
-			lines = append(lines, text.Clip(line, longestLine))
+			lines = append(lines, text.Clip(secret.Mask(line), longestLine))
 		}
 	}
 	return lines[max(len(lines)-mostLines, 0):], err

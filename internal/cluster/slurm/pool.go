@@ -1,8 +1,9 @@
 // Package slurm keeps workers running as the batch jobs of a Slurm cluster, for the flags --slurm and --workers.
 //
-// A [Pool] measures the demand for slots, and submits jobs while there is work for more. Each job runs one worker, which
-// leaves by itself when it is idle. So no job lasts long after the pool's process, even if that is killed. A job that
-// reaches its time limit needs no special care: its worker hands its tasks back, and the demand calls for a new job.
+// A [Pool] measures the demand for slots, and submits jobs while there is work for more. Each job runs one worker,
+// which leaves by itself when it is idle. So no job lasts long after the pool's process, even if that is killed.
+// A job that reaches its time limit needs no special care: its worker hands its tasks back, and the demand calls for
+// a new job.
 //
 // pool.go has the loop, policy.go its decisions, and commands.go its calls of Slurm.
 package slurm

@@ -292,8 +292,8 @@ func TestClosingCancelsEveryJobOrSaysWhichAreLeft(t *testing.T) {
 }
 
 func TestOnlyJobsWithThePoolsScriptAreItsOwn(t *testing.T) {
-	const out = "7|RUNNING|n1|/a b/1/job.sh|None\n8|RUNNING|n1|/a b/2/job.sh|None\n9|PENDING||/a b/1/job.sh|Priority\n" +
-		"10|RUNNING|n2|/old/a b/1/job.sh|None\n11|RUNNING|n2|(null)|None\n"
+	const out = "7|RUNNING|n1|/a b/1/job.sh|None\n8|RUNNING|n1|/a b/2/job.sh|None\n" +
+		"9|PENDING||/a b/1/job.sh|Priority\n10|RUNNING|n2|/old/a b/1/job.sh|None\n11|RUNNING|n2|(null)|None\n"
 	jobs := parseQueue(out, "/a b/1/job.sh")
 	if len(jobs) != 2 || jobs[0].id != "7" || jobs[0].node != "n1" || jobs[1].reason != "Priority" {
 		t.Errorf("the pool's jobs are %+v", jobs)

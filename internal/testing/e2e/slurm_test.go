@@ -101,7 +101,8 @@ func TestOneCommandRunsAStudyOnSlurm(t *testing.T) {
 	studytest.Must(t, err)
 	contains(t, string(log), `"has":"cores=2,memory=1GiB"`)
 	known := u.slurm.EnvironmentOf(first[0]) + u.slurm.Run("scontrol", "write", "batch_script", first[0], "-")
-	if !strings.Contains(known, "PATH=") || strings.Contains(known, solverToken) || strings.Contains(known, "-secret-") {
+	hasSecret := strings.Contains(known, solverToken) || strings.Contains(known, "simsweep-secret-")
+	if hasSecret || !strings.Contains(known, "PATH=") {
 		t.Errorf("Slurm has a secret, or lacks the path:\n%q", known)
 	}
 
@@ -139,7 +140,8 @@ func TestSlurmJobsJoinAClusterThatIsSet(t *testing.T) {
 	u.user, _ = u.withKey()
 	u.worker("--role=control")
 
-	u.fail(1, "run", "study.yaml", "--slurm", "-p shrot").says(t, "sbatch refused", "invalid partition specified: shrot")
+	u.fail(1, "run", "study.yaml", "--slurm", "-p shrot").
+		says(t, "sbatch refused", "invalid partition specified: shrot")
 
 	run := u.background("resume", "study", "--slurm", "-c 16", "--workers", "20")
 	job := u.awaitSimulating(run, 1)[0]
@@ -155,6 +157,19 @@ func TestSlurmJobsJoinAClusterThatIsSet(t *testing.T) {
 	u.withPackage().command(0, studytest.NeedsPython(t, "cloudpickle"), "-c", script)
 	equal(t, "the list of jobs", u.slurm.Jobs(""))
 	same(t, "on Slurm", u.tables("study"), u.undisturbed("study.yaml"))
+}
+
+func TestServeKeepsSlurmJobsForTheDemand(t *testing.T) {
+	t.Parallel()
+	u := newSlurmUser(t)
+	server := u.serve("--listen="+devcluster.FreeAddress(), "--slots=0", "--slurm=-c 2", "--workers=2")
+	equal(t, "the list of jobs before any study", u.slurm.Jobs("all"))
+	run := u.joined("cluster.json").background("run", "study.yaml")
+	jobs := u.awaitSimulating(run, 2)
+	u.openGate()
+	u.ends(run, 0, jobs...) // The jobs stay a while for the next study.
+	server.Signal(syscall.SIGTERM)
+	u.ends(server, 0)
 }
 
 func TestMistakesWithSlurmAreRefused(t *testing.T) {
@@ -179,13 +194,15 @@ func needsSoak(t *testing.T) {
 func TestSlurmJobsThatAllDieEndTheCommand(t *testing.T) {
 	needsSoak(t)
 	u := newSlurmUser(t)
-	u.fail(1, "run", "study.yaml", "--slurm", "-p brief -t 60", "--workers=4").says(t, "never start", "PartitionTimeLimit")
+	u.fail(1, "run", "study.yaml", "--slurm", "-p brief -t 60", "--workers=4").
+		says(t, "never start", "PartitionTimeLimit")
 	u.fail(1, "run", "study.yaml", "--slurm", "-o /missing/%j.log", "--workers=4").says(t, "keep failing", "FAILED")
 	// This worker stands for a program that the nodes cannot load.
 	programs := t.TempDir()
 	u.command(0, "cp", filepath.Join(bin, "submit"), programs)
 	u.submits = []string{filepath.Join(programs, "submit")}
-	studytest.Must(t, os.WriteFile(filepath.Join(programs, "worker"), []byte("#!/bin/sh\necho no libc\nexit 127\n"), 0o777))
+	const broken = "#!/bin/sh\necho no libc\nexit 127\n"
+	studytest.Must(t, os.WriteFile(filepath.Join(programs, "worker"), []byte(broken), 0o777))
 	u.with("PATH="+bin+":"+os.Getenv("PATH")).fail(1, "run", "study.yaml", "--slurm=", "--workers=4").
 		says(t, "keep failing", "no libc")
 	equal(t, "the list of jobs", u.slurm.Jobs(""))
