@@ -55,6 +55,8 @@ func (p *Program) runWorker(ctx context.Context, w *fleet.Worker, f *jobFlags) e
 	}
 	defer f.job.ReportEnd()
 	w.Patience = jobPatience
+	// If the command was killed, nobody will cancel this job, and one simulation could hold its node for days.
+	w.EndsWithCluster = true
 	w.OnReady = func() {
 		if err := f.job.ReportReady(w.Machine.Has); err != nil {
 			w.Log.Warn("cannot report to the command that submitted this job", "error", err)

@@ -259,7 +259,12 @@ func (p *Program) followAndKeep(ctx context.Context, s *control.Started, pool *s
 			stop(cluster.Err())
 		}()
 	}
-	status, err := p.control.Follow(following, s, p.screen.show)
+	status, err := p.control.Follow(following, s, func(status control.Status) {
+		if status.LacksWorker { // The usual advice to start a worker would mislead here.
+			status.Message = "its Slurm jobs have yet to start"
+		}
+		p.screen.show(status)
+	})
 	if err != nil && following.Err() != nil && ctx.Err() == nil {
 		err = context.Cause(following)
 	}

@@ -118,7 +118,8 @@ func (c *Controller) judgeWorkers(
 		// Count the slots that could run a simulation with this study's needs.
 		census, err = c.ClassCensus(ctx, c.temporal, lease.Queue, s.Needs())
 		if err != nil || census.Slots == 0 {
-			return Verdict{State: record.Waiting, Message: noWorkerFor(lease.Queue, s.Needs(), census)}, err
+			message := noWorkerFor(lease.Queue, s.Needs(), census)
+			return Verdict{State: record.Waiting, Message: message, LacksWorker: true}, err
 		}
 	}
 	// An obstacle is usually recorded with the lease.

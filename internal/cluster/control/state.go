@@ -17,9 +17,11 @@ import (
 
 // A Verdict is what a study is doing, and why.
 type Verdict struct {
-	State      record.State
-	Message    string
-	unattended bool // No worker is known to run the study's workflow, so none would act on a request to stop.
+	State   record.State
+	Message string
+	// LacksWorker tells that the study waits because no compute worker could run its simulations.
+	LacksWorker bool
+	unattended  bool // No worker is known to run the study's workflow, so none would act on a request to stop.
 }
 
 // gone reports whether the process that made a claim is known to have ended. That can be known only on the same host.

@@ -39,6 +39,8 @@ type Worker struct {
 	Trust            bundle.Trust // Trust says whose signed simulators may run here. If it is empty, nobody's may.
 	// ExitWhenIdle is how long the worker stays without work; see idle.go. With 0 it stays until it is stopped.
 	ExitWhenIdle time.Duration
+	// EndsWithCluster has the worker stop once Temporal has been gone for that long too, even if it has tasks.
+	EndsWithCluster bool
 	// Patience is how long the worker waits for the services as it starts. With 0 it waits for ever.
 	Patience time.Duration
 	OnReady  func() // OnReady, if it is set, is called once the worker serves.

@@ -14,7 +14,7 @@ import (
 //
 // Work is any activity. A compute worker therefore leaves while a study waits for live data. A control worker stays,
 // because it attends each running study with an activity that lasts as long as the study. When the cluster goes away,
-// the activities end with their heartbeats, and the worker is idle from then on.
+// the worker finishes the tasks that it has, and is idle from then on.
 
 // An idleClock adds up the time for which a worker has had no task, since the last task that it carried out.
 //
@@ -124,8 +124,34 @@ func (w *Worker) serveUntilIdle(ctx context.Context) error {
 			stop()
 		}
 	}()
+	if w.EndsWithCluster {
+		go func() {
+			if awaitOutage(serving, w.ExitWhenIdle, w.hasLostTemporal) {
+				w.Log.Warn("the cluster has gone", "for", w.ExitWhenIdle.String())
+				stop()
+			}
+		}()
+	}
 	if err := w.serve(serving, clock); err != nil || ctx.Err() != nil {
 		return err
 	}
 	return clock.unfitness()
+}
+
+// hasLostTemporal reports whether Temporal does not answer. It asks only if the worker's own checks have failed.
+func (w *Worker) hasLostTemporal(ctx context.Context) bool {
+	return *w.health.problem.Load() != nil && w.CheckTemporal(ctx, w.temporal) != nil
+}
+
+// awaitOutage returns true once a service has been down for some time without a break, or false if ctx ends first.
+func awaitOutage(ctx context.Context, lasting time.Duration, isDown func(context.Context) bool) bool {
+	const checks = 10 // This many checks within that time are no load, and end the wait only a little late.
+	for lastUp := time.Now(); ctx.Err() == nil; sleep(ctx, lasting/checks) {
+		if !isDown(ctx) {
+			lastUp = time.Now()
+		} else if time.Since(lastUp) > lasting {
+			return true
+		}
+	}
+	return false
 }

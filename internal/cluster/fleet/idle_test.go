@@ -1,8 +1,10 @@
 package fleet
 
 import (
+	"context"
 	"errors"
 	"testing"
+	"testing/synctest"
 	"time"
 )
 
@@ -40,4 +42,18 @@ func TestTheIdleClockRunsOnlyWithoutTasks(t *testing.T) {
 	if err := clock.unfitness(); err != nil {
 		t.Errorf("a worker that has done a task is unfit: %v", err)
 	}
+}
+
+func TestOnlyAnUnbrokenOutageCounts(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		began := time.Now()
+		// The service is down all along, except in the second half of the second minute.
+		isDown := func(context.Context) bool {
+			return time.Since(began) < 90*time.Second || time.Since(began) > 2*time.Minute
+		}
+		hasGone := awaitOutage(t.Context(), 2*time.Minute, isDown)
+		if took := time.Since(began); !hasGone || took < 4*time.Minute || took > 5*time.Minute {
+			t.Errorf("the wait ended with %v after %s, want true after just over 4 minutes", hasGone, took)
+		}
+	})
 }

@@ -38,7 +38,7 @@ func (p *Pool) explain(j job) error {
 		lines = append(lines, "Compare the options in --slurm with the partition's limits, which sinfo shows.")
 	case j.node == "" && j.state != forgotten: // The job never started, and so has no log.
 	case p.request.Options.redirectsLog && len(log) == 0:
-		lines = append(lines, "Its log is where the options in --slurm have sent it.")
+		lines = append(lines, "Its log is where the options in --slurm have sent it, if the node could write there.")
 	case err != nil:
 		lines = append(lines, fmt.Sprintf("It wrote no log, so the nodes probably cannot see or write to %s. "+
 			"Use %s to move that to a file system which they share with this machine.", p.folder, p.request.MovedBy))
