@@ -160,7 +160,7 @@ func TestSlurmJobsJoinAClusterThatIsSet(t *testing.T) {
 }
 
 func TestServeKeepsSlurmJobsForTheDemand(t *testing.T) {
-	t.Parallel()
+	needsSoak(t)
 	u := newSlurmUser(t)
 	server := u.serve("--listen="+devcluster.FreeAddress(), "--slots=0", "--slurm=-c 2", "--workers=2")
 	equal(t, "the list of jobs before any study", u.slurm.Jobs("all"))
@@ -183,10 +183,10 @@ func TestMistakesWithSlurmAreRefused(t *testing.T) {
 	u.fail(2, "run", "study.yaml", "--slurm", "-c 4").says(t, "sbatch, which is not on the PATH")
 }
 
-// needsSoak leaves out a test that must wait for a minute or more, since a job is given that long.
+// needsSoak keeps a test for make soak. It is for one that waits for minutes, or starts one more set of servers.
 func needsSoak(t *testing.T) {
 	if !studytest.Soak() {
-		t.Skip("it waits for minutes")
+		t.Skip("it takes too long")
 	}
 	t.Parallel()
 }
