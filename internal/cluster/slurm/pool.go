@@ -123,7 +123,7 @@ func (p *Pool) step(ctx context.Context, now time.Time) error {
 	defer cancel()
 	demands, err := p.request.Demand(measuring)
 	if err != nil {
-		return nil //nolint:nilerr // The jobs stay as they are during an outage, which a study's status reports.
+		return nil // The jobs stay as they are during an outage, which a study's status reports.
 	}
 	for _, d := range demands {
 		if p.request.MustFit && p.policy.perJob(d.Needs) == 0 {
