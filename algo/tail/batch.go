@@ -43,8 +43,8 @@ func (b *Batch) Request(x []float64) part.Request {
 // Rows returns the number of rows in the batch's request.
 func (b *Batch) Rows() int { return len(b.chances) * b.halves }
 
-// Draw returns the number of the draw that a row belongs to. Different draws are independent.
-func (b *Batch) Draw(row int) int { return row / b.halves }
+// RowsPerDraw returns how many consecutive rows share a draw of θ. Different draws are independent.
+func (b *Batch) RowsPerDraw() int { return b.halves }
 
 // Repeat returns the indices of θ and of the seeds for a further simulation in the place of a row, at the batch's
 // address. An outcome is repeated exactly. A draw of θ gets fresh seeds, of which the caller counts its repeats from 0.
@@ -52,7 +52,7 @@ func (b *Batch) Repeat(row, repeat int) (theta, seed int) {
 	if b.halves == 1 {
 		return row, row
 	}
-	return b.thetas[b.Draw(row)], b.pool + b.Rows() + repeat
+	return b.thetas[row/b.halves], b.pool + b.Rows() + repeat
 }
 
 // results are what a reply says of each draw of a batch with two halves.
@@ -118,7 +118,7 @@ func (b *Batch) weigh(judged []float64, effort float64) []float64 {
 		const widest, factor = 0.5, 1.5
 		tail := min(r.Alpha, 1-r.Alpha)
 		half := tail * min(widest, factor*math.Pow(tail*effort, -0.2))
-		floats.Add(weights, newSample(judged, b.chances).bandWeights(r.Alpha-half, r.Alpha+half))
+		floats.Add(weights, newSample(judged, b.chances).quantileWeights(r.Alpha, half))
 	default:
 		// The gradient of a variance is twice the covariance of cost and gradient. The mean has no variance weight.
 		n := float64(len(judged))

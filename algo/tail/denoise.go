@@ -34,7 +34,7 @@ func fitLine(scores, costs, noises, chances []float64) line {
 	chances = vector.Scaled(1/vector.Sum(chances), chances)
 	l := line{meanScore: vector.Dot(scores, chances), meanCost: vector.Dot(costs, chances), kept: 1}
 	noise := vector.Dot(noises, chances)
-	if noise == 0 || len(costs) < 3 {
+	if len(costs) < 3 {
 		return l
 	}
 	deviations, fitted := centred(scores, chances), 1.0
@@ -91,8 +91,13 @@ func (b *Batch) estimateDenoised(r results, level float64) Estimate {
 	e := b.denoised(r.means, r.noises).estimate(b.risk, float64(b.pool), level)
 
 	// The second is the noise of the simulations, and the choice of one draw in each stratum.
-	se := b.bootstrap(r)
-	reach := se * stats.CriticalT(float64(min(len(r.means)-1, resamples-1)), level)
+	second, third := b.bootstrap(r)
+	se, critical := math.Sqrt(second), stats.CriticalT(float64(min(len(r.means)-1, resamples-1)), level)
+	below, above := critical*se, critical*se
+	if second > 0 && b.risk.Kind == tailMean { // A quantile does not depend on the few largest terms.
+		shift := skewShift(second, third, critical)
+		below, above = below+max(0, -shift), above+max(0, shift)
+	}
 
 	// The third is what bias remains, since denoising is exact only if misfit and noise are normal. Half the inner
 	// samples would leave more of it. At worst, as at a jump in H, the bias falls with their square root, and is then
@@ -105,17 +110,17 @@ func (b *Batch) estimateDenoised(r results, level float64) Estimate {
 
 	return Estimate{
 		Value: e.Value, SE: math.Hypot(e.SE, se),
-		Low:  e.Value - vector.Norm([]float64{e.Value - e.Low, reach, max(0, bias)}),
-		High: e.Value + vector.Norm([]float64{e.High - e.Value, reach, max(0, -bias)}),
+		Low:  e.Value - vector.Norm([]float64{e.Value - e.Low, below, max(0, bias)}),
+		High: e.Value + vector.Norm([]float64{e.High - e.Value, above, max(0, -bias)}),
 	}
 }
 
 // resamples is the number of bootstrap samples. It gives a standard error to within 7%.
 const resamples = 100
 
-// bootstrap returns the standard error of the denoised risk, for a fixed pool. Each resample gives every draw the
-// residual and the noise of a random neighbour in the ranking, so that the strata stay as they are.
-func (b *Batch) bootstrap(r results) float64 {
+// bootstrap returns the second and third central moments of the denoised risk, for a fixed pool. Each resample gives
+// every draw the residual and the noise of a random neighbour in the ranking, so that the strata stay as they are.
+func (b *Batch) bootstrap(r results) (second, third float64) {
 	const neighbours = 16
 	n, lines := len(r.means), b.lines(r.means, r.noises)
 	blocks := max(1, n/neighbours)
@@ -123,7 +128,7 @@ func (b *Batch) bootstrap(r results) float64 {
 	var stream random.Stream
 	stream.Open(random.NewKey(0))
 	costs, noises := make([]float64, n), make([]float64, n)
-	var risks stats.Tally
+	var risks []float64
 	for range resamples {
 		for block := range blocks {
 			from, to := block*n/blocks, (block+1)*n/blocks
@@ -133,9 +138,14 @@ func (b *Batch) bootstrap(r results) float64 {
 				noises[i] = r.noises[other]
 			}
 		}
-		risks.Add(b.denoised(costs, noises).risk(b.risk))
+		risks = append(risks, b.denoised(costs, noises).risk(b.risk))
+	}
+	mean := risks[0] + vector.Mean(vector.Sub(risks, vector.Filled(resamples, risks[0]))) // Exact if all are equal.
+	for _, risk := range risks {
+		second += math.Pow(risk-mean, 2) / (resamples - 1)
+		third += math.Pow(risk-mean, 3) / resamples
 	}
 	// Resampling within a block misses one degree of freedom of it.
 	size := float64(n) / float64(blocks)
-	return risks.SD() * math.Sqrt(size/(size-1))
+	return second * size / (size - 1), third
 }

@@ -126,6 +126,11 @@ func (k *Ranking) halfCount(risk part.Risk, size Size) int {
 	// Up to the noise ratio, inner samples cost little precision, and they show the misfit far better than pairs do.
 	inner := ratio
 	leastDraws := 20.0
+	if !isRanked(risk) && !size.IsFinal {
+		// The gradient of a variance has no bias however few the draws are, and is most precise if each half has about
+		// as much noise as signal.
+		inner, leastDraws = 2*ratio, 5
+	}
 	if isRanked(risk) {
 		// One half and the fit together should leave at most this fraction of the variance of H unknown. Precisions
 		// add, so the half must supply what the fit lacks.
@@ -203,8 +208,8 @@ func (k *Ranking) choose(b *Batch, preview part.Preview, draws, pool int) {
 // goes on learning about all of θ, and a part of the tail that it has overlooked is still found.
 func strataEnds(risk part.Risk, missed float64, strata, pool int) []int {
 	const (
-		leastMissed = 0.05 // The misfit is never known to be smaller.
-		evenly      = 0.25
+		leastMissed = 0.02 // The misfit is never known to be smaller.
+		evenly      = 0.15
 	)
 	normal := distuv.UnitNormal
 	missed = max(missed, leastMissed)
@@ -275,10 +280,31 @@ func (b *Batch) unit(r results) float64 {
 
 // Learn takes in the reply to a batch. Of all that it knew before, it keeps the given fraction.
 func (k *Ranking) Learn(b *Batch, reply *part.Reply, kept float64) {
-	if b.halves == 1 {
+	if b.halves > 1 {
+		k.learn(b, b.read(reply), kept)
+	}
+}
+
+// LearnFromPlainDraws takes in the reply to a request that the ranking did not plan. Its rows must be draws of their
+// own, with moments, and with the same even number of simulations. It reads them only if it has learnt nothing yet.
+func (k *Ranking) LearnFromPlainDraws(risk part.Risk, preview part.Preview, r *part.Request, reply *part.Reply) {
+	if !isNested(risk) || k.Evidence > 0 || r.Rows < 2 {
 		return
 	}
-	results := b.read(reply)
+	b := &Batch{
+		risk: risk, halves: 2, count: r.Count(0) / 2,
+		chances: vector.Filled(r.Rows, 1/float64(r.Rows)), scores: make([]float64, r.Rows),
+		terms: vector.Zeros(r.Rows, len(k.Basis.Terms)),
+	}
+	evaluate, rows := k.Basis.Evaluator(), results{means: costsOf(reply)}
+	for row := range r.Rows {
+		evaluate(preview(nil, r.Address, r.Theta(row)), b.terms[row])
+		rows.noises = append(rows.noises, reply.Row(row)[part.Variance]/float64(r.Count(row)))
+	}
+	k.learn(b, rows, 1)
+}
+
+func (k *Ranking) learn(b *Batch, results results, kept float64) {
 	unit := b.unit(results)
 	if unit == 0 { // All the costs are equal.
 		return

@@ -7,6 +7,7 @@ import (
 
 	"github.com/simsweep/simsweep/algo/vector"
 	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/stats"
 )
 
 // This file takes the risk of a weighted sample of costs, and says how far the sample's finite size leaves that
@@ -83,6 +84,22 @@ func (s sample) bandWeights(from, to float64) []float64 {
 	return weights
 }
 
+// quantileWeights returns weights for the costs that stand for a quantile: those within a band of levels around it.
+//
+// The band may reach across a gap, as to a rare loss that lies beyond the VaR. Such a cost says nothing of the quantile,
+// and its gradient may be vast. So a cost is left out if it is much further from the quantile than the band's nearer end.
+func (s sample) quantileWeights(level, halfWidth float64) []float64 {
+	const mostLopsided = 4
+	weights, cut := s.bandWeights(level-halfWidth, level+halfWidth), s.quantile(level)
+	reach := mostLopsided * min(cut-s.quantile(level-halfWidth), s.quantile(level+halfWidth)-cut)
+	for i, cost := range s.costs {
+		if math.Abs(cost-cut) > reach {
+			weights[i] = 0
+		}
+	}
+	return vector.Scaled(1/vector.Sum(weights), weights)
+}
+
 // An Estimate is a risk with its standard error, and an interval that also allows for any bias.
 type Estimate struct{ Value, SE, Low, High float64 }
 
@@ -114,12 +131,16 @@ func (s sample) estimate(r part.Risk, draws, level float64) Estimate {
 	return e
 }
 
-// aroundMean returns the interval of a value whose error is that of a mean of so many independent terms. The terms and
-// their probabilities are a sample of those.
+// skewShift returns how far an interval of z standard errors must be lengthened on one side, given the second and third
+// central moments of the estimate. It is positive for the upper side.
 //
 // The terms of a tail are very skewed. A sample that happens to lack the largest has both a low mean and a small
-// standard error. So the interval is lengthened on that side by the first term of the Cornish–Fisher expansion
-// (Johnson, "Modified t Tests and Confidence Intervals for Asymmetrical Populations").
+// standard error. The shift is the first term of the Cornish–Fisher expansion (Johnson, "Modified t Tests and
+// Confidence Intervals for Asymmetrical Populations").
+func skewShift(second, third, z float64) float64 { return third / second * (2*z*z + 1) / 6 }
+
+// aroundMean returns the interval of a value whose error is that of a mean of so many independent terms. The terms and
+// their probabilities are a sample of those.
 func aroundMean(value float64, terms, chances []float64, draws, level float64) Estimate {
 	centre := vector.Dot(terms, chances)
 	var second, third float64
@@ -131,8 +152,8 @@ func aroundMean(value float64, terms, chances []float64, draws, level float64) E
 	if second == 0 {
 		return Estimate{Value: value, Low: value, High: value}
 	}
-	z, se := criticalZ(level), math.Sqrt(second/(draws-1))
-	shift := third / second * (2*z*z + 1) / (6 * draws)
+	z, se := stats.CriticalT(draws-1, level), math.Sqrt(second/(draws-1))
+	shift := skewShift(second/draws, third/(draws*draws), z)
 	return Estimate{Value: value, SE: se, Low: value - z*se + min(0, shift), High: value + z*se + max(0, shift)}
 }
 

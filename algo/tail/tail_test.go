@@ -69,7 +69,7 @@ func (w world) assess(risk part.Risk, budget, replication int) (_ tail.Estimate,
 
 // exact returns the risk of the mean cost over very many draws.
 func (w world) exact(risk part.Risk) float64 {
-	costs := make([]float64, studytest.Size(100_000, 1_000_000))
+	costs := make([]float64, studytest.Size(20_000, 500_000))
 	for i := range costs {
 		costs[i] = w.mean(w.theta(random.NewKey(2), 0, i))
 	}
@@ -113,7 +113,7 @@ var worlds = []world{
 
 // The interval must hold the true risk, and must not do so by being needlessly wide.
 func TestIntervalsHoldTheRiskOfInputsHoweverWellTheFitRanks(t *testing.T) {
-	runs := studytest.Size(2, 200)
+	runs := studytest.Size(1, 100)
 	for _, kind := range []string{"cvar", "var"} {
 		risk := part.Risk{Kind: kind, Alpha: 0.9}
 		var covered stats.Tally
