@@ -12,14 +12,16 @@ import (
 
 // This file is the evaluate method, which does no search. It makes one nested estimate (see nested.go) of the risk at
 // the study's starting decision, and reports it with a confidence interval, a gradient and the sources of its variance.
+// Under a budget, budgetedevaluate.go does that instead.
 
 var evaluateEntry = entry{
 	Name: "evaluate",
 	Kind: part.Evaluation,
 	Help: "Estimates the risk and its gradient at decision.start, " +
 		"and splits the spread into input uncertainty and simulation noise.",
-	// The first keys are those of the nested estimate, with the defaults of outer, inner and batch_means.
-	Keys:  slices.Concat(nestedKeys("200 by default", "50 by default", 10), gradientKeys, []key.Key{levelKey}),
+	// After the budget, the keys are those of the nested estimate, with the defaults of outer, inner and batch_means.
+	Keys: slices.Concat([]key.Key{budgetKey},
+		nestedKeys("200 by default", "50 by default", 10), gradientKeys, []key.Key{levelKey}),
 	Build: buildEvaluate,
 }
 
@@ -33,20 +35,37 @@ func buildEvaluate(s key.Settings, p *part.Problem) (*part.MethodPlan, error) {
 	if err := n.readGradient(s, p.Model.Gradient); err != nil {
 		return nil, err
 	}
-	columns := []string{"value_se", "ci_low", "ci_high", "input_sd", "noise_sd", "input_share", "gradient"}
+	columns := slices.Concat(intervalColumns, []string{"input_sd", "noise_sd", "input_share", "gradient"})
 	// A region is not plain if it has whole numbers, steps or linear constraints.
 	if !p.Region.IsPlain() {
 		// A finite difference would leave such a region, so there is no gradient, and no column for it.
 		n.gradient = part.NoGradient
 		columns = columns[:len(columns)-1]
 	}
-	level := s.Number("level")
+	budgets, err := readBudgets(s, n.risk, "outer", "inner", "batch_means")
+	if err != nil {
+		return nil, err
+	}
+	var plan *part.MethodPlan
+	if budgets != nil {
+		plan, err = planBudgetedEvaluate(n, budgets, s.Number("level"), p)
+	} else {
+		plan, err = planNestedEvaluate(n, s.Number("level"), p)
+	}
+	if err != nil {
+		return nil, err
+	}
+	plan.Columns = columns
+	// Nothing is searched, so whole numbers, choices and constraints are no obstacle.
+	plan.AnyRegion = true
+	return plan, nil
+}
+
+// planNestedEvaluate returns the plan of one nested estimate with the study's own sizes.
+func planNestedEvaluate(n *nesting, level float64, p *part.Problem) (*part.MethodPlan, error) {
 	// The cost estimate is a dry run of the one request, which checks the formulas and counts the simulations for the
 	// plan.
 	costs := newCostEstimate(n)
-	costs.plan.Columns = columns
-	// Nothing is searched, so whole numbers, choices and constraints are no obstacle.
-	costs.plan.AnyRegion = true
 	costs.plan.New = func(random.Key) part.Method { return &evaluate{estimator: newEstimator(n), level: level} }
 	// There is one request, which is step 1 of the last stage of data.
 	return costs.plan, costs.add(varsAt(lastClock(p), 1), 1)
@@ -114,19 +133,31 @@ func (m *evaluate) Report(r *part.Result) {
 	if m.value.N > 1 {
 		half := r.SE * stats.StudentQuantile(m.value.N-1, (1+m.level)/2)
 		r.Low, r.High = r.Value-half, r.Value+half
+		n := m.estimator.nesting
+		n.allowForBias(spread{
+			Between: m.means.Variance(), Noise: m.within.Mean / m.inner,
+			Outer: m.means.N / float64(n.batchMeans), Inner: m.inner,
+		}, r)
 	}
 	for i, g := range m.gradient {
 		r.Gradient[i], r.GradientSE[i] = g.Mean, g.SE()
 	}
 	if m.inner > 1 {
-		// By the law of total variance, the variance of the rows' means is that of the true mean cost over θ, plus the
-		// variance of one simulation divided by inner. Taking away the second leaves the input uncertainty.
-		noise := m.within.Mean / m.inner
-		input := max(0, m.means.Variance()-noise)
-		r.InputSD = math.Sqrt(input)
-		r.NoiseSD = math.Sqrt(m.within.Mean)
-		r.InputShare = input / (input + noise)
+		splitVariance(m.means, m.within, m.inner, r)
 	}
+}
+
+// splitVariance reports the sources of the variance, given tallies of some rows' means and variances, and the
+// simulations in each row.
+//
+// By the law of total variance, the variance of the rows' means is that of the true mean cost over θ, plus the variance
+// of one simulation divided by inner. Taking away the second leaves the input uncertainty.
+func splitVariance(means, within stats.Tally, inner float64, r *part.Result) {
+	noise := within.Mean / inner
+	input := max(0, means.Variance()-noise)
+	r.InputSD = math.Sqrt(input)
+	r.NoiseSD = math.Sqrt(within.Mean)
+	r.InputShare = input / (input + noise)
 }
 
 func (m *evaluate) Decision() []float64 { return m.estimator.nesting.region.Start }
@@ -154,8 +185,14 @@ func (m *evaluate) check(reply *part.Reply) (warnings []string) {
 	if tail == "" && n.risk.hasTail() && n.risk.smallTailBias(facts.spread) > tolerance {
 		tail = fewInTail
 	}
+	// A VaR on which all the batches agree lies within an atom of the costs. It is exact, however few the draws are and
+	// however extreme the costs beyond it.
+	isExact := n.risk.kind == valueAtRisk && m.value.N > 1 && m.value.Squares == 0
+	if isExact && tail == fewInTail {
+		tail = ""
+	}
 	warnings = append(warnings, tail)
-	if hangsOnFewRows(reply, m.means) {
+	if !isExact && hangsOnFewRows(reply, m.means) {
 		warnings = append(warnings, rareCosts)
 	}
 	if hasCoarseDifference(reply, facts.spread, m.value.Mean) {

@@ -15,13 +15,16 @@ import (
 // gradient (see nested.go), moves against it, and projects the result onto the feasible region. When data arrives in
 // stages, the method takes some steps in each, under the belief of that stage.
 //
-// The default step sizes are in steprule.go, and the checks of convergence in sgdcheck.go.
+// The default step sizes are in steprule.go, and the checks of convergence in sgdcheck.go. Under a budget,
+// budgetedsgd.go takes the place of the nested estimates.
 
 var sgdEntry = entry{
 	Name: "sgd",
 	Kind: part.Search,
-	Help: "Projected stochastic gradient descent on a nested estimate of the risk, in every stage.",
+	Help: "Projected stochastic gradient descent on the risk, in every stage: within a budget, " +
+		"or on nested estimates of stated sizes.",
 	Keys: slices.Concat([]key.Key{
+		budgetKey,
 		{Name: "steps", Kind: key.Formula, Vars: "tkN",
 			Help: "The steps in each stage, which may be 0: 1,000 with one stage, otherwise 1."},
 		{Name: "step_size", Kind: key.Formula, Vars: "tkjN",
@@ -40,6 +43,8 @@ const (
 	maxSteps = 1_000_000_000
 	// oneStageSteps is the default with a single stage of data. With a stream it is one step a stage.
 	oneStageSteps = 1000
+	// valuePower weights the steps in the reported value. The last tenth of them then carries most of the weight.
+	valuePower = 8
 )
 
 // sgdSettings are what all the runs of a cell share.
@@ -49,6 +54,7 @@ type sgdSettings struct {
 	defaultSteps    int              // The steps in each stage, if steps is nil.
 	adam            bool             // The steps are Adam's, and not along the plain gradient.
 	output          string           // How the decision is made from the iterates. An empty string means "last".
+	hasOutput       bool             // The study has stated the output.
 }
 
 func buildSGD(s key.Settings, p *part.Problem) (*part.MethodPlan, error) {
@@ -68,7 +74,7 @@ func buildSGD(s key.Settings, p *part.Problem) (*part.MethodPlan, error) {
 	}
 	settings := &sgdSettings{
 		nesting: n, steps: s.Formula("steps"), stepSize: s.Formula("step_size"), defaultSteps: 1,
-		adam: s.Text("update") == "adam", output: s.Text("output"),
+		adam: s.Text("update") == "adam", output: s.Text("output"), hasOutput: s.Has("output"),
 	}
 	if len(p.Schedule) == 1 {
 		settings.defaultSteps = oneStageSteps
@@ -76,12 +82,22 @@ func buildSGD(s key.Settings, p *part.Problem) (*part.MethodPlan, error) {
 	if settings.output == "" && settings.stepSize == nil {
 		settings.output = "recent"
 	}
+	budgets, err := readBudgets(s, n.risk, "steps", "outer", "inner", "batch_means", "saa")
+	if err != nil {
+		return nil, err
+	}
+	if budgets != nil {
+		return planBudgetedSGD(settings, budgets, p)
+	}
 	// The cost estimate builds the plan by a dry run of the requests. Streams lets the method work in every stage of
 	// data, and not only in the last.
 	costs := newCostEstimate(n)
 	costs.plan.Streams = true
 	costs.plan.LinearConstraints = true
 	costs.plan.New = settings.start
+	if n.risk.kind != mean {
+		costs.plan.Columns = intervalColumns
+	}
 	return costs.plan, settings.checkFormulas(p.Schedule, costs)
 }
 
@@ -212,7 +228,6 @@ func (m *sgd) Tell(_ part.Clock, _ *part.Request, reply *part.Reply) {
 	if m.steps == 1 {
 		m.value = value
 	}
-	const valuePower = 8 // The last tenth of the steps then carries most of the weight.
 	m.value += recentWeight(m.steps, valuePower) * (value - m.value)
 	// The history serves only the warnings at the end of the run.
 	m.history.add(m.stage, m.x, value, gradient, m.estimator.examine(reply))
@@ -288,5 +303,9 @@ func (m *sgd) updateOutput() {
 	}
 }
 
-func (m *sgd) Decision() []float64   { return m.output }
-func (m *sgd) Report(r *part.Result) { r.Value = m.value }
+func (m *sgd) Decision() []float64 { return m.output }
+
+func (m *sgd) Report(r *part.Result) {
+	r.Value = m.value
+	m.reportInterval(r)
+}

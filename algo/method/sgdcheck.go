@@ -41,6 +41,8 @@ const (
 const (
 	leastSteps = 20  // With fewer steps, the last two quarters of the run cannot be compared.
 	manySteps  = 100 // From this many steps, the checks have power even if the slopes are noisy.
+	// mostLengths is how many times its latest displacement a search that is not slowing is taken to have before it.
+	mostLengths = 1000
 )
 
 // An sgdCheck has what the checks of one run share.
@@ -309,7 +311,6 @@ func (c *sgdCheck) regretOfDrift() float64 {
 	}
 	// If the rate goes on dropping by fall in each length, it reaches 0 after after/fall lengths, and the cost has then
 	// gone down by after²/(2·fall). A rate that has not dropped at all is taken to last for mostLengths.
-	const mostLengths = 1000
 	fall := max(math.Abs(before-after)+math.Sqrt(variance), after/mostLengths)
 	if c.method.region.OnBoundary(c.method.x) {
 		// The boundary may be what the search was heading for, so count on one more length at most.

@@ -1,6 +1,9 @@
 package method
 
-import "github.com/simsweep/simsweep/internal/stats"
+import (
+	"github.com/simsweep/simsweep/algo/tail"
+	"github.com/simsweep/simsweep/internal/stats"
+)
 
 // The types in this file are what checkpoints hold of each method. Gob matches
 // fields by name, so one may be added, but none may be renamed or given another
@@ -55,6 +58,11 @@ func (m *sgd) Restore(decode func(any) error) error {
 	if err := decode(&s); err != nil {
 		return err
 	}
+	m.restore(&s)
+	return nil
+}
+
+func (m *sgd) restore(s *storedSGD) {
 	m.x = s.X
 	m.output = s.Output
 	m.steps = s.Done
@@ -72,6 +80,64 @@ func (m *sgd) Restore(decode func(any) error) error {
 	m.rule.squares = s.Pace.Squares
 	m.rule.turns = s.Pace.Turns
 	m.rule.lastMove = s.Pace.Move
+}
+
+// storedBudgetedSGD is the checkpoint of a [budgetedSGD].
+type storedBudgetedSGD struct {
+	Account          account
+	Probe            slopeProbe
+	Stated           *storedSGD
+	Pace             pace
+	Path             path
+	IsOpen           bool
+	StepsLeft        int
+	Assessment       tail.Assessment
+	Value, StartHigh float64
+}
+
+func (m *budgetedSGD) Save() any {
+	return &storedBudgetedSGD{
+		Account:    m.account,
+		Probe:      m.probe,
+		Stated:     m.stated.Save().(*storedSGD),
+		Pace:       m.pace,
+		Path:       m.path,
+		IsOpen:     m.isOpen,
+		StepsLeft:  m.stepsLeft,
+		Assessment: m.assessment,
+		Value:      m.value,
+		StartHigh:  m.startHigh,
+	}
+}
+
+func (m *budgetedSGD) Restore(decode func(any) error) error {
+	var s storedBudgetedSGD
+	if err := decode(&s); err != nil {
+		return err
+	}
+	m.account = s.Account
+	m.probe = s.Probe
+	m.stated.restore(s.Stated)
+	m.pace = s.Pace
+	m.path = s.Path
+	m.isOpen = s.IsOpen
+	m.stepsLeft = s.StepsLeft
+	m.assessment = s.Assessment
+	m.value = s.Value
+	m.startHigh = s.StartHigh
+	return nil
+}
+
+// TakeOver implements [part.Successor]. The search spends its budget from the decision that the nested estimates had
+// reached.
+func (m *budgetedSGD) TakeOver(_ int, decode func(any) error) error {
+	var s storedSGD
+	if err := decode(&s); err != nil {
+		return err
+	}
+	copy(m.stated.x, s.Output)
+	copy(m.stated.output, s.Output)
+	m.value = s.Value
 	return nil
 }
 
@@ -179,6 +245,60 @@ func (m *evaluate) Restore(decode func(any) error) error {
 	m.warnings = s.Warnings
 	return nil
 }
+
+// storedBudgetedEvaluate is the checkpoint of a [budgetedEvaluate].
+type storedBudgetedEvaluate struct {
+	Account               account
+	Probe                 slopeProbe
+	IsSurveyed            bool
+	SlopesLeft, ForSlopes int
+	Means, Within         stats.Tally
+	Inner                 int
+	Gradient              []stats.Tally
+	Slopes                int
+	Assessment            tail.Assessment
+	HasRareCosts          bool
+}
+
+func (m *budgetedEvaluate) Save() any {
+	return &storedBudgetedEvaluate{
+		Account:      m.account,
+		Probe:        m.probe,
+		IsSurveyed:   m.isSurveyed,
+		SlopesLeft:   m.slopesLeft,
+		ForSlopes:    m.forSlopes,
+		Means:        m.means,
+		Within:       m.within,
+		Inner:        m.inner,
+		Gradient:     m.gradient,
+		Slopes:       m.slopes,
+		Assessment:   m.assessment,
+		HasRareCosts: m.hasRareCosts,
+	}
+}
+
+func (m *budgetedEvaluate) Restore(decode func(any) error) error {
+	var s storedBudgetedEvaluate
+	if err := decode(&s); err != nil {
+		return err
+	}
+	m.account = s.Account
+	m.probe = s.Probe
+	m.isSurveyed = s.IsSurveyed
+	m.slopesLeft = s.SlopesLeft
+	m.forSlopes = s.ForSlopes
+	m.means = s.Means
+	m.within = s.Within
+	m.inner = s.Inner
+	m.gradient = s.Gradient
+	m.slopes = s.Slopes
+	m.assessment = s.Assessment
+	m.hasRareCosts = s.HasRareCosts
+	return nil
+}
+
+// TakeOver implements [part.Successor]. A nested estimate is a single request, so there is nothing to take over.
+func (m *budgetedEvaluate) TakeOver(int, func(any) error) error { return nil }
 
 // storedSolver is the checkpoint of a [solver]. That is a run of a general-purpose optimizer, whose whole state is the
 // evaluations that it has seen. Next is the point to evaluate next, and Noisy tells that some estimate had noise.

@@ -169,7 +169,7 @@ func TestInnerNoiseIsWarnedOf(t *testing.T) {
 	}{
 		{days, "risk: cvar, steps: 200, outer: 50, inner: 20", 156.1},
 		{year, "risk: cvar, steps: 50", 167.64},
-		{year, "name: evaluate, risk: cvar", 167.64},
+		{year, "name: evaluate, risk: cvar, inner: 50", 167.64},
 		{year, "name: nelder-mead, risk: cvar, saa: true, evaluations: 20", 167.64},
 		{year, "name: evaluate, risk: cvar, inner: 1000, batch_means: 5", 167.64},
 	} {
@@ -177,7 +177,7 @@ func TestInnerNoiseIsWarnedOf(t *testing.T) {
 		value := r.Final(0, "value")
 		honest(t, r, func(run int) bool { return math.Abs(value[run]-c.value) < 0.5 }, cause)
 	}
-	honest(t, study(year, "name: evaluate, risk: var"), func(int) bool { return false }, cause)
+	honest(t, study(year, "name: evaluate, risk: var, inner: 50"), func(int) bool { return false }, cause)
 	honest(t, study(days, "name: evaluate, risk: cvar, inner: 1"), func(int) bool { return false }, "one inner simulation")
 	honest(t, study(days, "name: evaluate, risk: cvar, inner: 500, outer: 5, batch_means: 200"), func(int) bool { return false }, "too few draws")
 

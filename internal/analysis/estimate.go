@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/run/followup"
 	"github.com/simsweep/simsweep/internal/run/measure"
 	"github.com/simsweep/simsweep/internal/stats"
@@ -146,8 +147,10 @@ func (a *analyser) objectiveInterval(cell int) stats.Interval {
 		if a.Cells[cell].MostlyWarned() {
 			bias = (a.mean(cell, "ci_high") - a.mean(cell, "ci_low")) / 2
 		}
-		interval.Low -= bias
-		interval.High += bias
+		// A run's own interval also reaches further on the side where it allows for a bias.
+		lopsided := a.mean(cell, "ci_low") + a.mean(cell, "ci_high") - 2*t.Mean
+		interval.Low -= max(bias, -lopsided)
+		interval.High += max(bias, lopsided)
 	}
 	return interval
 }
@@ -206,7 +209,7 @@ func (a *analyser) outputFreedom(cell int, output string, row runRow) int {
 	sample := a.Study.Cells[cell].OutputSample
 	if sample.Simulations == 0 { // an earlier format did not record it
 		// Work the sample out from the simulations that the run's method spent, as the run itself did.
-		sample = followup.PostSample(followup.MeasuringSimulations(row("simulations")))
+		sample = followup.PostSample(part.MeasuringSimulations(row("simulations")))
 	}
 	if missing := row(output + "_missing"); missing > 0 {
 		present := int(math.Round(float64(sample.Simulations) * (1 - missing)))

@@ -40,6 +40,8 @@ type MethodPlan struct {
 	EndedAt func(x []float64, steps int) any
 	// Reserved is how many simulations a budgeted method leaves for finding each input's share of the variance.
 	Reserved int
+	// ChecksSeed tells that it also leaves [SeedCheckSimulations], for the check of how the simulator uses its seed.
+	ChecksSeed bool
 	// Comparing is how many simulations it leaves for comparing its decision with the neighbours, on real data.
 	Comparing int
 
@@ -54,6 +56,17 @@ type MethodPlan struct {
 	Rows        float64
 	// Seconds is a rough estimate of the method's own computing time over one run, where that time matters.
 	Seconds float64
+}
+
+// SeedCheckSimulations is the most simulations that the check of a simulator's seed takes.
+const SeedCheckSimulations = 64
+
+// MeasuringSimulations returns how many simulations measure the outputs if a study has no post-replications:
+// a tenth of the method's own, within bounds.
+// Package analysis uses it for a study of an earlier format, which did not record that number.
+func MeasuringSimulations(ofMethod float64) int {
+	const least, most = 2, 200 // a standard error takes two
+	return int(min(max(ofMethod/10, least), most))
 }
 
 // A Sample is the size of what is behind a run's mean and its standard error. Manifests hold it.

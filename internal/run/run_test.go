@@ -177,6 +177,33 @@ func TestResumingAtEveryCheckpointGivesTheSameBits(t *testing.T) {
 	}
 }
 
+// A budgeted run takes hundreds of simulations, so it is cut after several rows, and under only a few beliefs.
+func TestABudgetedRunResumesAtEveryCheckpointToTheSameBits(t *testing.T) {
+	const (
+		stages = "model: {name: quadratic-2d, dependent: true}, data: {stages: 2, batch: 4}, " +
+			"belief: {name: grid, points: [{from: 1, to: 9}]}, "
+		normal = "model: risk-quadratic, "
+	)
+	for _, source := range []string{
+		stages + "method: {budget: 300, risk: cvar, alpha: 0.6}",
+		normal + "method: {budget: [500, 1000], risk: var, alpha: 0.7, gradient: central}",
+		normal + "method: {budget: 500, risk: cvar, alpha: 0.7, risk_of: outcome, gradient: forward, update: adam}",
+		normal + "method: {budget: 300, risk: mean-variance, output: random}",
+		normal + "method: {name: evaluate, budget: [500, 1000], risk: cvar, alpha: 0.7, gradient: central}",
+	} {
+		whole, cut := newDriver(t, "{"+source+"}"), newDriver(t, "{"+source+"}")
+		for more := true; more; {
+			more = whole.move(1 << 30)
+		}
+		for more := true; more; cut.checkpoint() {
+			more = cut.move(studytest.Size(7, 1))
+		}
+		if whole.result() != cut.result() {
+			t.Errorf("checkpoints change the result of %s", source)
+		}
+	}
+}
+
 func TestACalibrationResumesAtEveryCheckpointToTheSameBits(t *testing.T) {
 	model := studytest.Function{
 		Inputs: []part.Input{{Name: "u", Unknown: &part.Unknown{Lower: 0, Upper: 10}}},

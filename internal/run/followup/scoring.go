@@ -45,7 +45,7 @@ func (scoring) Describe() Description {
 // Simulations returns the study's post-replications, or without any, the few that it takes to measure the outputs.
 func (scoring) Simulations(cell *setup.Cell) int {
 	if cell.Post == 0 && scoringMeasuresOutputs(cell) {
-		return MeasuringSimulations(cell.Method.Simulations)
+		return part.MeasuringSimulations(cell.Method.Simulations)
 	}
 	return cell.Post
 }
@@ -139,14 +139,6 @@ func scoringMeasuresOutputs(cell *setup.Cell) bool {
 	problem := &cell.Problem
 	hasOutputs := len(problem.Model.Outputs) > 0 || len(problem.Model.Series) > 0 || len(problem.Asides) > 0
 	return hasOutputs && !cell.Method.Measures
-}
-
-// MeasuringSimulations returns how many simulations measure the outputs if a study has no post-replications:
-// a tenth of the method's own, within bounds.
-// Package analysis uses it for a study of an earlier format, which did not record that number.
-func MeasuringSimulations(ofMethod float64) int {
-	const least, most = 2, 200 // a standard error takes two
-	return int(min(max(ofMethod/10, least), most))
 }
 
 // PostSample returns the sample behind a mean over so many post-replications. Each row has one degree of freedom.

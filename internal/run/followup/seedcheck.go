@@ -52,7 +52,10 @@ func (seedCheck) Begin(s *Subject) bool {
 		return false
 	}
 	// A budgeted method promises the user that a run makes no simulations beyond its budget.
-	return !s.Cell.Method.Budgeted && RunSimulations(s.Cell) >= leastRunSimulations
+	if s.Cell.Method.Budgeted {
+		return s.Cell.Method.ChecksSeed
+	}
+	return RunSimulations(s.Cell) >= leastRunSimulations
 }
 
 // looksForFixedSeed is false if the study says that a fixed seed is meant. It is also false if each simulation has a

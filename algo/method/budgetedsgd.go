@@ -1,0 +1,258 @@
+package method
+
+import (
+	"math"
+	"slices"
+
+	"github.com/simsweep/simsweep/algo/random"
+	"github.com/simsweep/simsweep/algo/region"
+	"github.com/simsweep/simsweep/algo/tail"
+	"github.com/simsweep/simsweep/internal/formula"
+	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/stats"
+)
+
+// This file is sgd under a budget. In each stage of data it searches with most of the budget, in a few dozen wide steps
+// (slope.go, pace.go and path.go). With the rest it assesses its decision on fresh simulations, so that the value which
+// it reports is an honest estimate of that decision's risk, with an interval.
+
+const (
+	assessingDivisor = 5  // A fifth of the budget is kept for the assessment.
+	fewestSteps      = 20 // A budget must pay for so many of the smallest steps, the assessment included.
+)
+
+// planBudgetedSGD returns the plan of sgd for the budgets that a study has had.
+func planBudgetedSGD(settings *sgdSettings, budgets []int, p *part.Problem) (*part.MethodPlan, error) {
+	s, plan, err := newSpending(settings.nesting, budgets, fewestSteps, p)
+	if err != nil {
+		return nil, err
+	}
+	// The formulas that the study may have stated are tried on the first step.
+	first := varsAt(p.Schedule[0].Clock, 1)
+	if _, err := settings.sizeAt(&first); err != nil {
+		return nil, err
+	}
+	if delta := settings.nesting.delta; delta != nil {
+		if _, err := positive("delta", delta, &first); err != nil {
+			return nil, err
+		}
+	}
+	stages := float64(lastClock(p).Stage)
+	plan.Simulations *= stages
+	plan.Rows *= stages
+	plan.Seconds *= stages
+	plan.Columns = intervalColumns
+	plan.Streams, plan.LinearConstraints = true, true
+	plan.New = func(k random.Key) part.Method {
+		region := &s.nesting.region
+		return &budgetedSGD{
+			spending: s, region: region, stated: settings.start(k).(*sgd),
+			probe: newSlopeProbe(s.nesting), pace: newPace(region), value: math.NaN(),
+		}
+	}
+	return plan, nil
+}
+
+// budgetedSGD is the state of one run.
+type budgetedSGD struct {
+	spending *spending
+	region   *region.Region
+	preview  part.Preview
+	account  account
+	probe    slopeProbe
+
+	// stated holds the iterate, the decision and the count of steps. It also takes the steps and forms the decision,
+	// if the study states how. Otherwise the pace and the path do.
+	stated *sgd
+	pace   pace
+	path   path
+
+	isOpen     bool // The account has been opened for the current increment.
+	stepsLeft  int  // Of the search in that increment, or −1 until the cost of a gradient is known.
+	assessment tail.Assessment
+	value      float64 // The latest step's estimate of the risk, which stands in until there is an assessment.
+	// startHigh is the upper end of an interval for the risk at the start. It is +Inf if that is not known, as when
+	// the data has changed since.
+	startHigh float64
+
+	order slopeOrder // That of the pending request.
+}
+
+// SetPreview implements [part.Previewer].
+func (m *budgetedSGD) SetPreview(preview part.Preview) { m.preview = preview }
+
+// Extend implements [part.Extender]. The search goes on from its last iterate, and its decision is assessed anew.
+func (m *budgetedSGD) Extend() bool {
+	if m.account.Increment+1 == len(m.spending.increments) {
+		return false
+	}
+	m.account.Increment++
+	m.isOpen = false
+	return true
+}
+
+// open begins the search in a stage of data, or with a further increment of the budget.
+func (m *budgetedSGD) open(stage int) {
+	if stage != m.account.Stage {
+		// New data has moved the optimum. What was learnt of the curvature still holds, but the moves may grow again.
+		m.path, m.pace.Steps, m.stated.stageDone = nil, 0, 0
+		m.startHigh = math.Inf(1)
+		for i, reach := range m.pace.Reaches {
+			m.pace.Reaches[i] = max(reach, firstMove(m.region, i))
+		}
+	}
+	m.account.open(m.spending, stage, m.preview)
+	m.assessment = tail.Assessment{Risk: m.spending.risk, Level: stats.Level}
+	m.isOpen, m.stepsLeft = true, -1
+}
+
+// Ask requests the next part of a step, or else of the assessment.
+func (m *budgetedSGD) Ask(c part.Clock, r *part.Request) (_ bool, err error) {
+	if !m.isOpen || c.Stage != m.account.Stage {
+		m.open(c.Stage)
+	}
+	s, a := m.spending, &m.account
+	increment := s.increments[a.Increment]
+	forSearch := a.affordable(a.Left - increment/assessingDivisor)
+	// Between two steps, see whether the search can pay for another.
+	if m.probe.Screened == nil && m.probe.Estimator != part.NoGradient {
+		if m.stepsLeft < 0 {
+			m.stepsLeft = m.probe.stepsFor(s, forSearch)
+		}
+		m.stepsLeft = max(0, min(m.stepsLeft, forSearch/s.leastStep(m.probe.calls(s))))
+		if m.stepsLeft == 0 {
+			return a.askAssessment(&m.assessment, m.preview, m.Decision(), r), nil
+		}
+	}
+	v := formula.Vars{
+		Step: m.stated.steps + 1, StageStep: m.stated.stageDone + 1, Stage: c.Stage, Observations: c.Observations,
+	}
+	m.order = slopeOrder{x: m.stated.x, simulations: forSearch / m.stepsLeft, effort: increment}
+	if m.order.deltas, err = m.deltas(&v); err != nil {
+		return false, err
+	}
+	if m.stated.size, err = m.stated.settings.sizeAt(&v); err != nil {
+		return false, err
+	}
+	m.probe.ask(s, a, m.preview, m.order, r)
+	return true, nil
+}
+
+// deltas returns the steps of the finite differences at the iterate.
+func (m *budgetedSGD) deltas(v *formula.Vars) ([]float64, error) {
+	x := m.stated.x
+	if m.spending.nesting.delta != nil || !m.isPaced() {
+		e := &m.stated.estimator
+		e.vars = *v
+		return e.deltas, e.setDeltas(x)
+	}
+	deltas := make([]float64, len(x))
+	for i := range x {
+		deltas[i] = m.pace.delta(m.region, i)
+	}
+	return deltas, nil
+}
+
+// isPaced reports whether the study leaves the lengths of the steps to the method.
+func (m *budgetedSGD) isPaced() bool { return m.stated.settings.usesStepRule() }
+
+// Tell takes a reply, and steps if that completes a gradient.
+func (m *budgetedSGD) Tell(_ part.Clock, r *part.Request, reply *part.Reply) {
+	if m.stepsLeft == 0 {
+		m.account.tellAssessment(&m.assessment, r, reply)
+		return
+	}
+	if m.stated.steps == 0 && m.probe.Estimator != part.NoGradient && m.probe.Screened == nil {
+		const surely = 0.9999
+		m.startHigh = m.probe.batch.Estimate(reply, surely).High
+	}
+	slope := m.probe.tell(m.spending, &m.account, m.order, r, reply)
+	if slope == nil {
+		return
+	}
+	m.value = slope.value
+	m.stepsLeft--
+	m.step(slope)
+}
+
+// step moves the iterate, and brings the decision up to date.
+func (m *budgetedSGD) step(slope *slope) {
+	d := m.stated
+	d.steps++
+	d.stageDone++
+	here := visit{X: slices.Clone(d.x), Simulations: float64(slope.simulations)}
+	if m.isPaced() {
+		copy(d.previous, d.x)
+		copy(d.x, m.pace.step(m.region, d.x, slope))
+		here.Slopes, here.Noises = slices.Clone(m.pace.Last), slices.Clone(m.pace.Noises)
+	} else {
+		d.move(slope.gradient)
+		here.Slopes, here.Noises = m.region.Followable(here.X, slope.gradient, m.region.Spans()), slope.variances()
+	}
+	m.path = m.path.with(here)
+	if !m.isPaced() || d.settings.hasOutput {
+		d.updateOutput()
+		return
+	}
+	mean, visits := m.path.settled(m.pace.Rates)
+	if visits == 1 { // The search is still gaining, so the step that it has just taken is better still.
+		mean.X = d.x
+	}
+	copy(d.output, mean.X)
+	m.region.Project(d.output) // This only removes rounding error.
+}
+
+func (m *budgetedSGD) Decision() []float64 { return m.stated.output }
+
+func (m *budgetedSGD) Report(r *part.Result) {
+	r.Value = m.value
+	reportEstimate(&m.assessment, r)
+}
+
+// The warnings of sgd under a budget.
+const (
+	budgetEndedMoving = "the search was still moving when its budget ended, so the optimum lies further on; " +
+		"raise method.budget, or start nearer"
+	budgetEndedNoisy = "the search was still moving at random when its budget ended, because its slopes are noisy; " +
+		"raise method.budget"
+	endedAboveStart = "the search ended worse than it began, so its steps are too long, " +
+		"or the cost has jumps that its slope does not show; set method.gradient: central, or raise method.budget"
+)
+
+// Warnings says why the decision may not be the optimum, and why its interval may not hold.
+func (m *budgetedSGD) Warnings() []string {
+	if len(m.path) == 0 {
+		return nil
+	}
+	return []string{m.spending.warning, m.searchWarning(), assessmentWarning(&m.assessment)}
+}
+
+func (m *budgetedSGD) searchWarning() string {
+	e := m.assessment.Estimate
+	if m.isPaced() && m.pace.Rates == nil {
+		return neverMoved
+	}
+	if e.Low > m.startHigh {
+		return endedAboveStart
+	}
+	// A regret is worth a warning if the assessment could see it, and if it is noticeable beside the value or beside
+	// what the search has gained.
+	const noticeable, rounding = 0.01, 1e-6
+	gained := math.Abs(m.path.gained())
+	tolerance := max(e.SE, noticeable*min(math.Abs(e.Value), gained), rounding*gained)
+	if m.path.regretOfDrift() > tolerance {
+		return budgetEndedMoving
+	}
+	// An error in the mean slope moves the decision by that error over the curvature. Once noise rules, a rate is only
+	// a fraction of the curvature's inverse.
+	const rateTimesCurvature = 0.25
+	mean, _ := m.path.settled(m.pace.Rates)
+	regret := 0.0
+	for i, rate := range m.pace.Rates {
+		regret += rate / rateTimesCurvature * mean.Noises[i] / 2
+	}
+	if regret > max(tolerance, 2*noticeable*math.Abs(e.Value)) {
+		return budgetEndedNoisy
+	}
+	return ""
+}
