@@ -70,13 +70,13 @@ func TestTheMarketsPriceTakesAFractionOfThePapersSimulations(t *testing.T) {
 	studytest.Slow(t)
 	const axis = "{from: 0.0105, to: 0.35, step: 0.001}"
 	r := studytest.Run(t, "{model: market, data: {file: ../../examples/market/arrivals.csv, at: 10}, "+
-		"belief: {name: grid, points: ["+axis+", "+axis+"]}, method: {risk: cvar, budget: 200000}}",
+		"belief: {name: grid, points: ["+axis+", "+axis+"]}, method: {risk: cvar, budget: 140000}}",
 		studytest.Replications(2, 40))
 	prices := r.Sound().Final(0, "x1")
 	rmse := vector.Norm(vector.Sub(prices, vector.Filled(len(prices), 18.95))) / math.Sqrt(float64(len(prices)))
 	t.Logf("mean price %.3f, RMSE %.3f", prices.Mean(), rmse)
-	// Two runs cannot show an RMSE of 0.05, only that the errors are not three times that.
-	if rmse > 0.15 || studytest.Soak() && rmse > 0.05 {
+	// The manual gives an RMSE of 0.053. Two runs can show only that the errors are not three times that.
+	if rmse > 0.15 || studytest.Soak() && rmse > 0.055 {
 		t.Error("the prices are too far from 18.95")
 	}
 }

@@ -126,11 +126,6 @@ func (k *Ranking) halfCount(risk part.Risk, size Size) int {
 	// Up to the noise ratio, inner samples cost little precision, and they show the misfit far better than pairs do.
 	inner := ratio
 	leastDraws := 20.0
-	if !isRanked(risk) && !size.IsFinal {
-		// The gradient of a variance has no bias however few the draws are, and is most precise if each half has about
-		// as much noise as signal.
-		inner, leastDraws = 2*ratio, 5
-	}
 	if isRanked(risk) {
 		// One half and the fit together should leave at most this fraction of the variance of H unknown. Precisions
 		// add, so the half must supply what the fit lacks.
