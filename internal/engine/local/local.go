@@ -99,7 +99,7 @@ func workRound(ctx context.Context, e *engine.Engine, job *schedule.Job) (finish
 		}
 		// A stride of 1 skips no block.
 		queue := schedule.Queue{Job: *job, Next: job.First, Stride: 1, Window: window}
-		// Nothing is sized to a fleet here. There is no queue in which further tasks could wait, and no Temporal to spare.
+		// Nothing is sized to a fleet here. No queue could hold further tasks, and there is no Temporal to spare.
 		queue.Automatic = schedule.Automatic{}
 		d := &schedule.Dispatcher{Queue: queue}
 		if err := drain(ctx, e, d); err != nil {

@@ -190,9 +190,9 @@ method: {risk: cvar, steps: %d, outer: %d, inner: 1}}`, sleep, steps, rows))
 	})
 }
 
-// dask does tasks on Dask's distributed scheduler, with as many workers as [benchCluster.startFleet] starts and a thread for
-// each slot. Each task makes some runs, which each wait for some seconds and draw one number. It returns the time
-// from the first submission to the last result.
+// dask does tasks on Dask's distributed scheduler, with as many workers as [benchCluster.startFleet] starts and a
+// thread for each slot. Each task makes some runs, which each wait for some seconds and draw one number. It returns the
+// time from the first submission to the last result.
 func (u *user) dask(slots, runs, runsPerTask int, wait float64) float64 {
 	script := filepath.Join(root, "internal", "testing", "e2e", "testdata", "on_dask.py")
 	args := strings.Fields(fmt.Sprint(fleetWorkers, slots/fleetWorkers, runs, runsPerTask, wait))

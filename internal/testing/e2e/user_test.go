@@ -284,7 +284,8 @@ func (u *user) numbers(name, column string) (s studytest.Sample) {
 
 // alone returns the user with no servers, and a new store.
 func (u *user) alone() *user {
-	return u.with("TEMPORAL_ADDRESS=", "NATS_URL=", "SIMSWEEP_CLUSTER=", "SIMSWEEP_STORE="+u.t.TempDir(), "E2E_UNWATCHED=1")
+	return u.with("TEMPORAL_ADDRESS=", "NATS_URL=", "SIMSWEEP_CLUSTER=",
+		"SIMSWEEP_STORE="+u.t.TempDir(), "E2E_UNWATCHED=1")
 }
 
 // undisturbed returns the tables of a file, run on this machine into a new store.
