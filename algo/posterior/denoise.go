@@ -12,7 +12,7 @@ import (
 
 // This file estimates the mean cost H at each draw of θ from two independent halves of the draw's simulations. The aim
 // is that the estimates spread over the draws as H itself does, and not more widely as noisy means do.
-// [Draws.MeanCosts] and [Draws.ChanceBest] rest on these estimates.
+// [Draws.ChanceBest] rests on these estimates.
 
 // denoise returns H with a row for each draw and a column for each decision. Its arguments have the mean costs of the
 // two halves, indexed by decision and then by draw.

@@ -72,6 +72,18 @@ func (s Scores) costs(which int) []float64 { return s.column(s.parameters() + wh
 // Outcomes returns the cost of one simulation at each draw. These keep their noise, as a risk of single outcomes needs.
 func (s Scores) Outcomes() []float64 { return s.costs(outcome) }
 
+// Halves returns the mean costs of the two halves of each draw's simulations.
+func (s Scores) Halves() (one, other []float64) { return s.costs(firstHalf), s.costs(secondHalf) }
+
+// Thetas returns the kept coordinates of each draw of θ. They share the scores' memory.
+func (s Scores) Thetas() [][]float64 {
+	thetas := make([][]float64, s.Len())
+	for i := range thetas {
+		thetas[i] = s[1+i*(s.parameters()+costs):][:s.parameters()]
+	}
+	return thetas
+}
+
 // Draws are the values of θ at which some decisions were all scored.
 type Draws struct {
 	// basis has a row for each draw, and orthonormal columns that span the polynomials in θ of low degree.
@@ -80,12 +92,6 @@ type Draws struct {
 
 // DrawsOf returns the draws behind some scores.
 func DrawsOf(s Scores) *Draws { return &Draws{basis: polynomials(s)} }
-
-// MeanCosts estimates a decision's mean cost H at each draw, with the simulations' noise taken out. A risk over θ is
-// taken of these.
-func (d *Draws) MeanCosts(s Scores) []float64 {
-	return mat.Col(nil, 0, d.denoise([][]float64{s.costs(firstHalf)}, [][]float64{s.costs(secondHalf)}))
-}
 
 // ChanceBest returns for each decision the share of the draws at which its H is the lowest.
 // The first decision should be a likely winner: the others are measured against it, which cancels the

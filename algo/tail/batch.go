@@ -18,7 +18,9 @@ type Batch struct {
 	address int
 	halves  int // The rows of each draw.
 	count   int // The simulations in each row.
-	pool    int // The number of draws from which the batch's were chosen.
+	// mostSegments, if it is set, bounds the segments in which its results are denoised.
+	mostSegments int
+	pool         int // The number of draws from which the batch's were chosen.
 
 	// These have an entry for each draw. Ranked draws are in the order of their scores.
 	thetas  []int     // Its index in the pool.

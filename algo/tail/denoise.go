@@ -61,6 +61,9 @@ func (b *Batch) lines(costs, noises []float64) []line {
 	const mostSegments, drawsPerSquare = 8, 16 // So 64 draws get two segments, and 144 get three.
 	n := len(costs)
 	segments := min(max(int(math.Sqrt(float64(n)/drawsPerSquare)), 1), mostSegments)
+	if b.mostSegments > 0 {
+		segments = min(segments, b.mostSegments)
+	}
 	lines := make([]line, 0, n)
 	for segment := range segments {
 		from, to := segment*n/segments, (segment+1)*n/segments

@@ -3,11 +3,13 @@ package analysis
 import (
 	"context"
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 
-	"github.com/simsweep/simsweep/algo/method"
 	"github.com/simsweep/simsweep/algo/posterior"
+	"github.com/simsweep/simsweep/algo/tail"
+	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/stats"
 )
 
@@ -49,42 +51,78 @@ func (a *analyser) scoreRisks(ctx context.Context) (riskScores, error) {
 	}
 	all := make(riskScores, len(a.Cells))
 	for cell := range a.Cells {
-		overRuns := make([]stats.Tally, len(a.Risks))
+		overRuns := make([]riskTally, len(a.Risks))
 		// Only each cell's first runs have their post-replications read.
 		for replication := 1; replication <= a.scoredReplications(); replication++ {
 			scores, err := a.Study.Scores(ctx, cell, replication)
 			if err != nil {
 				return nil, err
 			}
-			risks := a.risksOf(scores)
-			all[cell] = append(all[cell], risks)
-			for k, risk := range risks {
-				overRuns[k].AddKnown(a.Study.Cells[cell].Sign() * risk) // in the objective's own sign
-			}
+			all[cell] = append(all[cell], a.addRisks(overRuns, scores))
 		}
 		for _, t := range overRuns {
-			a.Cells[cell].Risks = append(a.Cells[cell].Risks, t.Interval(stats.Level))
+			// The sign turns a cost into the objective.
+			a.Cells[cell].Risks = append(a.Cells[cell].Risks, t.interval().Times(a.Study.Cells[cell].Sign()))
 		}
 	}
 	return all, nil
 }
 
-// risksOf returns each risk of one run's decision. They are NaN if the run has no scores yet.
-func (a *analyser) risksOf(scores posterior.Scores) []float64 {
+// addRisks returns each risk of one run's decision, and adds it to its tally. They are NaN if the run has no scores yet.
+func (a *analyser) addRisks(tallies []riskTally, scores posterior.Scores) []float64 {
 	risks := nans(len(a.Risks))
 	if scores == nil {
 		return risks
 	}
 	// A risk is either of the mean cost as θ varies, with the simulation's noise taken out, or of single outcomes.
-	meanCosts := posterior.DrawsOf(scores).MeanCosts(scores)
+	one, other := scores.Halves()
+	ofInputs, ofOutcomes := tail.PlainInputs(scores.Thetas(), one, other), tail.PlainOutcomes(scores.Outcomes())
 	for k, risk := range a.Risks {
-		costs := meanCosts
+		draws := ofInputs
 		if risk.OfOutcome {
-			costs = scores.Outcomes()
+			draws = ofOutcomes
 		}
-		risks[k] = method.RiskOf(risk, costs)
+		risks[k] = tallies[k].add(risk, draws)
 	}
 	return risks
+}
+
+// A riskTally finds the mean of one risk over the decisions of a cell's runs.
+//
+// The spread between the runs is not enough for its interval. One run has no spread, and the bias that noise leaves in
+// a tail is the same in all of them. So the runs' own intervals, which allow for that bias, count too.
+type riskTally struct {
+	values stats.Tally
+	own    tail.Estimate // the mean of the first runs, with the interval that their own intervals give it
+}
+
+// mostOwnIntervals is how many of a cell's runs get an interval of their own, which takes a bootstrap.
+const mostOwnIntervals = 3
+
+// add takes in a run's post-replications, and returns the risk that they show.
+func (t *riskTally) add(risk part.Risk, draws *tail.PlainDraws) float64 {
+	value := draws.Value(risk)
+	if math.IsNaN(value) {
+		return value
+	}
+	t.values.Add(value)
+	if t.values.N <= mostOwnIntervals {
+		t.own = t.own.Merge(draws.Estimate(risk, stats.Level), 1/t.values.N, stats.Level)
+	}
+	return value
+}
+
+// interval reaches to each side as far as the longer of the two intervals does.
+func (t *riskTally) interval() stats.Interval {
+	between := t.values.Interval(stats.Level)
+	if t.values.N == 0 {
+		return between
+	}
+	low, high := between.Mean-(t.own.Value-t.own.Low), between.Mean+(t.own.High-t.own.Value)
+	if t.values.N > 1 {
+		low, high = min(low, between.Low), max(high, between.High)
+	}
+	return stats.Interval{Mean: between.Mean, Low: low, High: high}
 }
 
 // findTrades sets the cells' trades. Both sides of a trade are differences, paired by replication.
