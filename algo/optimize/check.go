@@ -68,6 +68,11 @@ func (s situation) firstCheckBudget() int {
 	if isLeastEnough := s.isNoiseless && s.budget <= surrogateBudget; !isLeastEnough {
 		effort = max(effort, s.ofBudget(checkFraction))
 	}
+	if s.settings.Risk.OfOutcome {
+		// A short sample could overrule the search by the chance of a few rare losses.
+		const mostFraction = 0.06
+		effort = max(effort, min(sample.ClearEffort(s.settings.Risk), s.ofBudget(mostFraction)))
+	}
 	return 2 * effort
 }
 
@@ -110,6 +115,8 @@ func (c finalCheck) learn(a allowance, results *sample.Results) {
 		for p := range simulated {
 			cost := sample.TallyOf(results.Costs(p))
 			common := commonCost{IsKnown: !results.Missing[p][sample.Cost], Value: cost.Mean, SE: cost.SE()}
+			// A risk over θ falls short by its ranking bias, as it does in the score.
+			common.Value += results.RankingBias[p]
 			c.notes.commonCosts = append(c.notes.commonCosts, common)
 		}
 	}

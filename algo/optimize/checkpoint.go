@@ -22,6 +22,7 @@ type checkpoint struct {
 	Agenda             []task
 	Budget, Left       int // These are the agenda's simulations, in all and still unspent.
 	Pending            sample.Batch
+	Focus              focus
 	Incumbent, Origin  []float64
 
 	// These hold the [reading.History]: what the replies have shown of missing results and of an assurance's premiums.
@@ -83,6 +84,7 @@ func (o *Optimizer) Save() any {
 		Budget:    o.agenda.budget,
 		Left:      o.agenda.left,
 		Pending:   o.pending,
+		Focus:     o.focus,
 		Incumbent: o.incumbent.point,
 		Origin:    o.incumbent.origin,
 		Skipping:  o.history.Skips,
@@ -134,15 +136,17 @@ func (o *Optimizer) Restore(decode func(any) error) error {
 	}
 	e := c.Evidence
 	*o = Optimizer{
-		// The settings and the key are not stored. They come from the study, by way of New.
+		// The settings, the key and the preview are not stored. They come from the study.
 		settings:         o.settings,
 		key:              o.key,
+		preview:          o.preview,
 		stage:            c.Stage,
 		increment:        c.Leg,
 		batches:          c.Batches,
 		inheritedBatches: c.Inherited,
 		agenda:           agenda{tasks: c.Agenda, budget: c.Budget, left: c.Left},
 		pending:          c.Pending,
+		focus:            c.Focus,
 		incumbent:        incumbent{point: c.Incumbent, origin: c.Origin},
 		history: reading.History{
 			Skips: c.Skipping, SawUndefined: c.Undefined, AllUndefined: c.Barren,

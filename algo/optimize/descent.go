@@ -58,8 +58,13 @@ func (d descent) propose(a allowance) (sample.Batch, bool) {
 		leastUnits = oneUnit
 	}
 
+	if d.gradientCheck.Trusted && d.gradientCheck.AreNoisy {
+		// Across a kink, a unit or two show either no curvature or far too much. So the rounds are fewer and larger.
+		const budgetPerUnit, mostUnits = 250, 8
+		leastUnits = max(leastUnits, min(d.budget/budgetPerUnit, mostUnits)/d.unitEffort())
+	}
 	// The simulator is asked for gradients for as long as they have agreed with its values.
-	b := sample.Batch{Slopes: d.gradientCheck.Trusted}
+	b := sample.Batch{Slopes: d.gradientCheck.Trusted, IsLocal: len(d.searches) == 1}
 	for k, search := range d.searches {
 		b.Points = append(b.Points, search.Design(d.designStream(k), b.Slopes)...)
 	}
@@ -95,7 +100,8 @@ func (d descent) proposeRotation(a allowance) (sample.Batch, bool) {
 	if len(d.searches) > 1 || isLastStep || !search.RotationIsDue() {
 		return noBatch()
 	}
-	b := sample.Batch{Points: search.DesignRotation(d.gradientCheck.Trusted), Slopes: d.gradientCheck.Trusted}
+	withGradients := d.gradientCheck.Trusted
+	b := sample.Batch{Points: search.DesignRotation(withGradients), Slopes: withGradients, IsLocal: true}
 	// A rotation gets a tenth of what all may take, but at least enough to show the noise at each point.
 	least := len(b.Points) * max(unitsForNoise*d.unitEffort(), d.leastEffort())
 	simulations := max(least, d.ofBudget(allRotations/10))
@@ -147,6 +153,9 @@ func (l *descentLog) add(round *sample.Results, regret float64) {
 	l.rounds++
 	kept := min(mostKept, 1+l.rounds/4)
 	l.moments = lastOf(append(l.moments, sample.MomentsOf(round.Costs(0), round.Layout)), kept)
+	if round.IsFocused { // it has only the tail, whose noise is not that of the score
+		l.moments = nil
+	}
 	l.regrets = lastOf(append(l.regrets, regret), kept)
 }
 

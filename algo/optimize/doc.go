@@ -24,6 +24,8 @@
 //  8. The final check compares the decision with the start, and keeps the start if that is surely better (check.go).
 //  9. The decision is scored on fresh random numbers (score.go), and the run says why it may be wrong (warnings.go).
 //
+// Under a VaR or a CVaR, the batches of the descent and the polish are spent in the tail (focus.go).
+//
 // With streaming data, each stage of data gets such an agenda, which starts from the last stage's decision. So does
 // each increment of a budget that the user has raised (increment.go).
 //

@@ -23,6 +23,8 @@ type Optimizer struct {
 	settings *Settings
 	key      random.Key // of the random numbers for the run's own choices, and not for its simulations
 
+	preview part.Preview // shows draws of θ without simulating them
+
 	// Where the run stands.
 	stage     int // of the data, from 1, that it is working on or has finished
 	increment int // of the budget, from 0
@@ -32,6 +34,7 @@ type Optimizer struct {
 	inheritedBatches int
 	agenda           agenda
 	pending          sample.Batch // the batch that it is asking for, which has no points if the agenda is empty
+	focus            focus        // under a risk, which scenarios are the worst
 	incumbent        incumbent
 
 	// What the batches have shown, whichever phase asked for them. The history is of missing results, by which batches
@@ -70,6 +73,9 @@ func New(s *Settings, key random.Key) *Optimizer {
 	return o
 }
 
+// SetPreview implements [part.Previewer].
+func (o *Optimizer) SetPreview(preview part.Preview) { o.preview = preview }
+
 // situation returns the facts by which phases plan and size their batches. It is a copy, so no phase can change the run
 // through it.
 func (o *Optimizer) situation() situation {
@@ -101,6 +107,9 @@ func (o *Optimizer) Ask(c part.Clock, r *part.Request) (bool, error) {
 	if o.pending.Common {
 		r.Address = 0
 	}
+	if o.pending.Focus != nil { // its scenarios were chosen among those of its screening's address
+		r.Address = o.pending.Focus.Address
+	}
 	// The score's simulations had no part in choosing the decision, so the run may compute its ranges from them.
 	r.Scores = o.agenda.current().Kind == scoreKind
 	// A point that is only being tried may lack its objective without failing the run. The decision may not. Nor may
@@ -120,7 +129,7 @@ func (o *Optimizer) Tell(_ part.Clock, request *part.Request, raw *part.Reply) {
 		Batch: o.pending, Layout: o.situation().sizer().LayoutOf(o.pending),
 	}
 	o.pending = sample.Batch{}
-	o.agenda.left -= len(reply.Batch.Points) * reply.Layout.Effort()
+	o.agenda.left -= request.Rows * reply.Layout.PerRow
 	o.batches++
 	isFirstBatch := o.batches == 1
 
@@ -134,6 +143,11 @@ func (o *Optimizer) Tell(_ part.Clock, request *part.Request, raw *part.Reply) {
 	}
 
 	results := o.observe(reply, request)
+	if o.focus.isScreening() {
+		o.pending = o.focus.finish(o.situation(), results, request.Address, o.preview)
+		return
+	}
+	results = o.focus.observe(o.situation(), reply.Batch, results)
 	current := o.agenda.current()
 	o.phaseOf(current.Kind).learn(o.allowance(), results)
 	// The search was chosen before anything was simulated. If the first batch has shown gradients, or no noise, a trust
@@ -152,7 +166,12 @@ func (o *Optimizer) observe(reply reading.Reply, request *part.Request) *sample.
 		History: &o.history, Limits: &o.limits, Chart: o.settings.chart, Numeric: o.settings.space.Numeric,
 	}
 	// A batch estimates the study's risk, unless its phase has asked for the plain mean. RiskOf says which.
-	results := reader.Read(reply, o.situation().sizer().RiskOf(reply.Batch))
+	var results *sample.Results
+	if riskMeasure := o.situation().sizer().RiskOf(reply.Batch); reply.Batch.Focus != nil {
+		results = readFocused(reader, reply, riskMeasure)
+	} else {
+		results = reader.Read(reply, riskMeasure)
+	}
 	kind := o.agenda.current().Kind
 	if kind == scoreKind {
 		// Only the decision's own outputs are reported to the user.
@@ -192,7 +211,7 @@ func (o *Optimizer) advance() {
 		}
 		if current.Step < current.Steps {
 			if batch, ok := o.phaseOf(current.Kind).propose(o.allowance()); ok {
-				o.pending = batch
+				o.pending = o.focus.begin(o.situation(), batch, o.allowance().remaining)
 				current.Step++
 				return
 			}
@@ -204,6 +223,7 @@ func (o *Optimizer) advance() {
 	}
 	// The state of a run that has ended stays in the store. So drop what no later stage or increment will read.
 	o.local.trim()
+	o.focus = focus{}
 	o.limits.Trim(o.incumbent.point)
 }
 

@@ -5,6 +5,7 @@ import (
 
 	"github.com/simsweep/simsweep/algo/optimize/internal/feasibility"
 	"github.com/simsweep/simsweep/algo/optimize/internal/race"
+	"github.com/simsweep/simsweep/algo/optimize/internal/sample"
 )
 
 // This file draws up the agenda: it chooses the search, and lists its tasks. doc.go says what each kind of task is for,
@@ -36,6 +37,8 @@ func (o *Optimizer) resetAgenda(budget int) {
 	// The count of batches with several points starts again, and a close contest may again have one second match.
 	o.signal.comparisons = 0
 	o.local.hasRematched = false
+	// Which scenarios are the worst depends on the data.
+	o.focus = focus{}
 	// These are what three of the phases have noted for later phases and for the warnings.
 	o.descent, o.polish, o.check = descentLog{}, polishNotes{}, checkNotes{}
 }
@@ -103,7 +106,7 @@ func (s situation) suitsSurrogate() bool {
 	switch d := s.space.Dimension(); {
 	// A risk measure, like a space of many coordinates, gets a surrogate search only on the smallest budgets.
 	case s.hasRisk(): // its observations are too short to show a tail without bias
-		most = surrogateBudget
+		most = max(surrogateBudget, s.leastForTailDescent())
 	case d <= mostSurrogateCoordinates && hasWholeLimits:
 		most = surrogateBudget * d * wholeBudgetFactor
 	case d <= mostSurrogateCoordinates, d <= mostWholeCoordinates && hasWholeLimits:
@@ -120,8 +123,23 @@ func (s situation) favoursTrustRegion() bool {
 	const leastPerCoordinate = 60 // simulations, which pay for about a dozen rounds
 	// The first batch had gradients, and they have not been found to contradict the values.
 	hasGradients := s.gradients.Trusted && s.gradients.Seen
-	canPay := s.budget >= leastPerCoordinate*len(s.space.Numeric)
+	// Noisy gradients of a mean in a few coordinates are no match for a surrogate, on a budget that suits one.
+	if s.gradients.AreNoisy && !s.hasRisk() && s.space.Dimension() <= mostSurrogateCoordinates {
+		const leastIfNoisy = 1000 // simulations for each coordinate
+		hasGradients = hasGradients && s.budget >= leastIfNoisy*s.space.Dimension()
+	}
+	canPay := s.budget >= leastPerCoordinate*len(s.space.Numeric) && s.budget >= s.leastForTailDescent()
 	return (hasGradients || s.isNoiseless) && s.space.HasContinuous() && canPay
+}
+
+// leastForTailDescent returns the budget that a trust region needs under a risk of outcomes, for a dozen rounds that each
+// show the tail clearly. It is 0 under any other risk measure.
+func (s situation) leastForTailDescent() int {
+	const clearSamples = 40
+	if !s.settings.Risk.OfOutcome {
+		return 0
+	}
+	return clearSamples * sample.ClearEffort(s.settings.Risk)
 }
 
 // limitsFraction is the part of the budget for moving to just inside the limits. It is large, because common random

@@ -6,6 +6,7 @@ import (
 
 	"github.com/simsweep/simsweep/algo/optimize/internal/feasibility"
 	"github.com/simsweep/simsweep/algo/optimize/internal/race"
+	"github.com/simsweep/simsweep/algo/optimize/internal/sample"
 	"github.com/simsweep/simsweep/algo/optimize/internal/space"
 	"github.com/simsweep/simsweep/algo/optimize/internal/trustregion"
 	"github.com/simsweep/simsweep/algo/vector"
@@ -67,6 +68,12 @@ func (p polish) begin(t task) {
 		margin = feasibility.Optimistic
 	}
 	*p.race = race.NewChallenge(p.incumbent.point, p.neighbours(t.Budget), margin)
+}
+
+func (p polish) propose(a allowance) (sample.Batch, bool) {
+	b, ok := p.racing.propose(a)
+	b.IsLocal = true
+	return b, ok
 }
 
 // meritWeights returns the weights of the responses by which entrants are compared. Without a search there are no

@@ -7,7 +7,9 @@ import (
 
 	"github.com/simsweep/simsweep/algo/optimize/internal/feasibility"
 	"github.com/simsweep/simsweep/algo/optimize/internal/sample"
+	"github.com/simsweep/simsweep/algo/tail"
 	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/stats"
 )
 
 // score estimates the value of the decision, with all that is left of the budget. It is the last task of every agenda,
@@ -106,6 +108,12 @@ func (s score) learn(_ allowance, results *sample.Results) {
 	r.Value += bias
 	r.Low = r.Value - r.SE*(t+max(0, -skew)) - math.Abs(bias)
 	r.High = r.Value + r.SE*(t+max(0, skew)) + math.Abs(bias)
+	if riskMeasure := s.settings.Risk; riskMeasure.OfOutcome {
+		// The search has smoothed a VaR over a band. The report has the quantile itself, with an interval that holds
+		// for any distribution.
+		e := tail.PlainOutcomes(results.RowCosts[0]).Estimate(riskMeasure, stats.Level)
+		r.Value, r.SE, r.Low, r.High = e.Value, e.SE, e.Low, e.High
+	}
 
 	r.Warnings = s.diagnosis.warnings(moments, bias)
 }

@@ -63,6 +63,9 @@ func (s situation) surrogateBatches() int {
 // The fits of so many take a few seconds in all.
 const mostObservations = 300
 
+// leastObservations is how many observations a search needs for each coordinate. With fewer, the run warns.
+const leastObservations = 10
+
 // wantedObservations returns how many observations the search should have at most. More coordinates take more.
 func (s situation) wantedObservations() int {
 	const base, perCoordinate = 70, 40
@@ -72,7 +75,15 @@ func (s situation) wantedObservations() int {
 // effortPerObservation returns how many simulations make one observation, if a budget is to pay for at most so many.
 func (s situation) effortPerObservation(budget float64, observations int) int {
 	units := int(math.Ceil(budget / float64(observations*s.unitEffort())))
-	return max(units*s.unitEffort(), sample.LeastEffortFor(s.settings.Risk), sample.LeastEffortForTail(s.settings.tail))
+	effort := max(units*s.unitEffort(), sample.LeastEffortFor(s.settings.Risk),
+		sample.LeastEffortForTail(s.settings.tail))
+	if s.settings.Risk.OfOutcome {
+		// The bias of a short sample's tail does not average out. So observations are made long, as far as that leaves
+		// enough of them.
+		affordable := int(budget) / (leastObservations * max(1, s.space.Dimension()))
+		effort = max(effort, min(sample.ClearEffort(s.settings.Risk), affordable))
+	}
+	return effort
 }
 
 func (s surrogateSearch) begin(t task) {

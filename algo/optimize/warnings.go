@@ -113,7 +113,6 @@ func (d diagnosis) rareEventsDecide(moments sample.Moments) bool {
 
 // searchWarning returns the likeliest reason why the search has not found the best decision, or "".
 func (d diagnosis) searchWarning() string {
-	const leastObservations = 10 // for each coordinate
 	switch {
 	case d.space.Dimension() == 0:
 		return ""

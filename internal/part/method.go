@@ -134,7 +134,7 @@ type Preview func(dst []float64, address, index int) []float64
 
 // A Previewer is a method that looks at draws of θ to choose which of them to simulate.
 type Previewer interface {
-	// SetPreview is called once, before anything else. The method may use the preview during Ask, where it shows draws
+	// SetPreview is called once, before anything else. The method may use the preview during Ask and Tell. It shows draws
 	// from the current belief, for requests that are not [Request.Common].
 	SetPreview(Preview)
 }

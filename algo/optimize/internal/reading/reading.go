@@ -93,6 +93,7 @@ func (r Reader) Read(reply Reply, riskMeasure part.Risk) *sample.Results {
 	// The sign turns an objective that is to be maximised into a cost.
 	hasNoCost := func(p int) bool { return results.Missing[p][sample.Cost] }
 	costs := reply.finiteRows(reply.objectiveMeasure(), reply.Problem.Region.Sign, hasNoCost)
+	results.RowCosts, results.IsFocused = costs, reply.Batch.Focus != nil
 	for p, estimate := range estimateRisks(reply, riskMeasure, costs) {
 		results.Values = append(results.Values, [][]float64{estimate.Units})
 		// Under a risk over θ, this is how far the estimate is thought to be too low, since the worst draws cannot be
@@ -125,23 +126,29 @@ func (r Reader) Read(reply Reply, riskMeasure part.Risk) *sample.Results {
 
 // estimateRisks turns the costs, by point and row, into each point's estimate of a risk measure.
 func estimateRisks(reply Reply, riskMeasure part.Risk, costs [][]float64) []risk.Estimate {
+	focus := reply.Batch.Focus
+	if reply.Layout.Crossed && focus != nil {
+		return risk.AtWorstInputs(riskMeasure, costs, focus.Spread)
+	}
 	if reply.Layout.Crossed {
 		// Two consecutive rows share a draw of θ, and all the points share the first point's draws. A row's extra
 		// numbers are the coordinates of its θ, on which package risk regresses the costs.
-		features := vector.Zeros(reply.Extras, reply.Layout.Rows()/2)
-		for k, feature := range features {
-			for draw := range feature {
-				feature[draw] = reply.Extra(2 * draw)[k]
-			}
+		draws := make([][]float64, reply.Layout.Rows()/2)
+		for draw := range draws {
+			draws[draw] = reply.Extra(2 * draw)
 		}
-		return risk.OfInputs(riskMeasure, costs, features)
+		return risk.OfInputs(riskMeasure, costs, draws)
+	}
+	kept := 1.0
+	if focus != nil {
+		kept = focus.Kept
 	}
 	estimates := make([]risk.Estimate, len(costs))
 	for p, rows := range costs {
 		if isMean := riskMeasure.Kind == ""; isMean {
 			estimates[p] = risk.Estimate{Units: rows}
 		} else {
-			estimates[p] = risk.OfOutcomes(riskMeasure, rows)
+			estimates[p] = risk.OfWorstOutcomes(riskMeasure, rows, kept)
 		}
 	}
 	return estimates

@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/simsweep/simsweep/algo/optimize/internal/sample"
+	"github.com/simsweep/simsweep/algo/tail"
 	"github.com/simsweep/simsweep/algo/vector"
 	"github.com/simsweep/simsweep/internal/part"
 )
@@ -26,12 +27,16 @@ const (
 	otherDraw = 2 // the row with the same seed and the other θ
 )
 
-// OfInputs estimates a risk of inputs at each point of a crossed batch. The costs are by point and row. The features
-// are numbers that describe θ, by feature and draw. All the points must share their draws of θ.
-func OfInputs(r part.Risk, costs, features [][]float64) (estimates []Estimate) {
-	// A fit on these polynomials in θ is called a trend; see trend.go. A unit has CrossedRows rows, so the second
-	// argument is the number of units.
-	polynomials := newBasis(features, len(costs[0])/sample.CrossedRows)
+// OfInputs estimates a risk of inputs at each point of a crossed batch. The costs are by point and row. Each draw of θ
+// is given by the numbers that describe it. All the points must share their draws.
+func OfInputs(r part.Risk, costs, draws [][]float64) (estimates []Estimate) {
+	const (
+		drawsPerTerm = 6   // so that the residuals still show the noise
+		mostTerms    = 130 // which bounds the arithmetic
+	)
+	// A fit on these polynomials in θ is called a trend; see contrasts.go. There is always room for the linear terms.
+	basis := tail.NewBasis(draws, max(min(len(draws)/drawsPerTerm, mostTerms), len(draws[0])))
+	polynomials := newDesign(&basis, draws)
 	// The points mostly depend on θ in the same way. That common part is fitted once, to the mean over all the points,
 	// which has less noise. Each point then adds a fit of its own departure from that mean.
 	meanCosts := vector.Combine(costs, vector.Filled(len(costs), 1/float64(len(costs))))

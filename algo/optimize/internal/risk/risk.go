@@ -7,6 +7,8 @@
 // function. The mean of the pseudo-values is the estimate, and their spread gives its standard error. So a search can
 // treat a risk exactly as it treats a mean. Package reading makes that conversion for every batch of the optimize
 // method that estimates a risk.
+//
+// A batch of nearby points can be confined to the tail. outcomescreen.go and inputscreen.go choose its scenarios.
 package risk
 
 import (
@@ -30,13 +32,42 @@ type Estimate struct {
 	// RankingBias is how far the estimate is thought to fall short because the worst draws of θ cannot be told exactly.
 	// Only a risk of inputs has it. That risk is estimated in inputs.go.
 	RankingBias float64
+	// HasJump tells that the costs jump near a VaR of outcomes.
+	HasJump bool
 }
 
-// OfOutcomes estimates a risk of single simulations, given the cost of each. Each simulation is then both a unit and a
-// row.
-func OfOutcomes(r part.Risk, costs []float64) Estimate {
-	values, weights := bandOf(r, len(costs)).pseudoValues(costs)
-	return Estimate{Units: values, RowWeights: weights}
+// OfWorstOutcomes estimates a risk of single simulations from the costs of those that are thought to be the worst.
+// They are the fraction kept of all, which is 1 for a plain sample. Each simulation is both a unit and a row.
+func OfWorstOutcomes(r part.Risk, costs []float64, kept float64) Estimate {
+	amongKept := func(level float64) float64 { return max(0, 1-(1-level)/kept) }
+	b := bandOf(r, int(float64(len(costs))/kept))
+	b = band{from: amongKept(b.from), to: amongKept(b.to)}
+	if b.to == 0 { // rounding has left too few to reach the band, and the mildest of them is nearest to it
+		b.to = 1 / float64(len(costs))
+	}
+	values, weights := b.pseudoValues(costs)
+	if r.Kind == conditionalValueAtRisk {
+		return Estimate{Units: values, RowWeights: weights}
+	}
+	at, hasJump := b.jump(costs)
+	if !hasJump {
+		return Estimate{Units: values, RowWeights: weights}
+	}
+	// A mean across the jump would be far from the quantile. So the band is cut down to the quantile's own cost.
+	const rounding = 1e-9
+	n, level := float64(len(costs)), amongKept(r.Alpha)
+	rank := max(math.Ceil(level*n-rounding), 1)
+	exact, weights := band{from: (rank - 1) / n, to: rank / n}.pseudoValues(costs)
+	value := vector.Mean(exact)
+	// If another sample might well have the jump on the quantile's other side, the wide band's spread shows that doubt.
+	// Otherwise the doubt is that of a band which stops short of the jump.
+	const sure = 2 // standard errors of the sample's level
+	if distance := math.Abs(at - level); distance > sure*math.Sqrt(r.Alpha*(1-r.Alpha)/(n*kept)) {
+		reach := distance - 1/n
+		values, _ = band{from: max(b.from, level-reach), to: min(b.to, level+reach)}.pseudoValues(costs)
+	}
+	floats.AddConst(value-vector.Mean(values), values)
+	return Estimate{Units: values, RowWeights: weights, HasJump: true}
 }
 
 const conditionalValueAtRisk = "cvar" // as part.Risk spells it
@@ -56,6 +87,28 @@ func bandOf(r part.Risk, draws int) band {
 	tail := min(r.Alpha, 1-r.Alpha)
 	halfWidth := tail * min(widest, factor*math.Pow(tail*float64(draws), exponent))
 	return band{from: r.Alpha - halfWidth, to: r.Alpha + halfWidth}
+}
+
+// jump returns the level within the band at which the costs jump, as they do where a rare loss begins, if they do.
+func (b band) jump(costs []float64) (level float64, hasJump bool) {
+	const significance = 0.002 // low, because a run tests hundreds of samples
+	n := float64(len(costs))
+	first := int(b.from * n)
+	inBand := vector.Sorted(costs)[first:min(int(b.to*n)+1, len(costs))]
+	gaps, widest := float64(len(inBand)-1), 0.0
+	for k := 1; k < len(inBand); k++ {
+		if gap := inBand[k] - inBand[k-1]; gap > widest {
+			widest, level = gap, float64(first+k)/n
+		}
+	}
+	if widest == 0 {
+		return 0, false
+	}
+	// Among evenly scattered costs, the chance that some gap takes the fraction g of their range is gaps·(1 − g)^(gaps−1).
+	// A tail's costs thin out, which widens its last gaps, so a jump must also take most of the range.
+	const leastFraction = 0.75
+	fraction := widest / (inBand[len(inBand)-1] - inBand[0])
+	return level, fraction > leastFraction && gaps*math.Pow(1-fraction, gaps-1) < significance
 }
 
 // pseudoValues returns a number for each cost, such that their mean is the mean of the costs within the band, and their

@@ -28,7 +28,26 @@ type Batch struct {
 	Unassured bool // it estimates the limits' mean excesses, even if the study asks for an assurance
 	Common    bool // its scenarios are the same in every replication of the study
 	Slopes    bool // it asks for the simulator's gradients
+	// IsLocal tells that the points lie close to the first, so that they have much the same tail. Under a risk the run
+	// may then give the batch a Focus.
+	IsLocal bool
+	Focus   *Focus // nil if its scenarios are plain ones
 }
+
+// A Focus is the scenarios of a batch that have been chosen for being in the tail of its first point.
+// Checkpoints hold it, so its fields keep their names.
+type Focus struct {
+	Address       int   // that of the screening by which they were chosen
+	Thetas, Seeds []int // the indices for each row of a point
+	// HasPlainRows tells that the request goes on with as many rows of plain scenarios, for the limits.
+	HasPlainRows bool
+
+	Kept   float64 // under a risk of outcomes, the fraction of the screened scenarios that they are
+	Spread float64 // under a risk of inputs, the standard deviation of the mean cost over all θ
+}
+
+// firstPlainIndex is the index from which a focused batch takes its plain scenarios. No chosen one lies so high.
+const firstPlainIndex = 1 << 30
 
 // A Layout says how a batch's effort is divided at each of its points.
 //
@@ -75,29 +94,43 @@ func (l Layout) Request(b Batch, chart *region.Chart) part.Request {
 	// Counts gives every row the same number of simulations.
 	r := part.Request{
 		// With Outputs and Gaps, the reply has the limits' excesses, and shows which simulations lacked an objective.
-		Rows: rows, Counts: []int{l.PerRow}, Outputs: true, Gaps: true, Common: b.Common,
+		Counts: []int{l.PerRow}, Outputs: true, Gaps: true, Common: b.Common,
 		X: make([]float64, 0, rows*len(b.Points[0])), Thetas: make([]int, 0, rows), Seeds: make([]int, 0, rows),
 	}
 	if b.Slopes {
 		// This takes the simulator's own gradients if it has any, and never spends simulations on finite differences.
 		r.Gradient = part.IfGiven
 	}
-	if l.Crossed { // a risk over θ is estimated by a regression on θ
+	if l.Crossed && b.Focus == nil { // a risk over θ is then estimated by a regression on θ
 		r.Extra = part.Features
 	}
-	for p, point := range b.Points {
-		decision := chart.Decision(point)
+	addRows := func(indices func(p, row int) (theta, seed int)) {
+		for p, point := range b.Points {
+			decision := chart.Decision(point)
+			for row := range l.Rows() {
+				theta, seed := indices(p, row)
+				r.X = append(r.X, decision...)
+				r.Thetas = append(r.Thetas, theta)
+				r.Seeds = append(r.Seeds, seed)
+			}
+		}
+		r.Rows = len(r.Thetas)
+	}
+	if b.Focus != nil {
+		addRows(func(_, row int) (int, int) { return b.Focus.Thetas[row], b.Focus.Seeds[row] })
+		if b.Focus.HasPlainRows {
+			addRows(func(_, row int) (int, int) { return firstPlainIndex + row, firstPlainIndex + row })
+		}
+		return r
+	}
+	addRows(func(p, row int) (int, int) {
 		// Rows with equal indices share their random numbers. So each scenario number has its own range of indices.
 		offset := 0
 		if b.Scenarios != nil {
 			offset = b.Scenarios[p] * l.Rows()
 		}
-		for row := range l.Rows() {
-			theta, seed := l.indices(row)
-			r.X = append(r.X, decision...)
-			r.Thetas = append(r.Thetas, offset+theta)
-			r.Seeds = append(r.Seeds, offset+seed)
-		}
-	}
+		theta, seed := l.indices(row)
+		return offset + theta, offset + seed
+	})
 	return r
 }

@@ -29,6 +29,10 @@ type Results struct {
 
 	// Values has a finite number for each point, response and unit, in that order of indices.
 	Values [][][]float64
+	// RowCosts has the mean cost of each point and row, before any risk is taken of them.
+	RowCosts [][]float64
+	// IsFocused tells that the batch had a [Focus], so that its units are no sample of the cost's distribution.
+	IsFocused bool
 	// Gradients has the cost's derivative for each point, numeric coordinate and unit. It is nil if the batch did not
 	// ask for gradients.
 	Gradients [][][]float64
@@ -68,7 +72,7 @@ func (r *Results) Scenario(p int) int {
 // Slice returns the values and gradients of the points from one index up to, but not including, another. When several
 // local searches share a batch, each gets its own points in this way.
 func (r *Results) Slice(from, to int) *Results {
-	slice := &Results{Points: r.Points[from:to], Layout: r.Layout, Values: r.Values[from:to]}
+	slice := &Results{Points: r.Points[from:to], Layout: r.Layout, Values: r.Values[from:to], IsFocused: r.IsFocused}
 	if r.Gradients != nil {
 		slice.Gradients = r.Gradients[from:to]
 	}
@@ -86,7 +90,8 @@ func (r *Results) HasGradients() bool {
 // this of its first batch, since without noise a trust region is the better search even on a small budget.
 func (r *Results) AreNoiseless() bool {
 	varies := func(units []float64) bool { return slices.Min(units) < slices.Max(units) }
-	return r.Layout.Units > 1 && !slices.ContainsFunc(slices.Concat(r.Values...), varies)
+	// The units of a VaR are all equal if the quantile lies within an atom, however noisy the costs are.
+	return r.Layout.Units > 1 && !slices.ContainsFunc(slices.Concat(slices.Concat(r.Values...), r.RowCosts), varies)
 }
 
 // MedianCost returns the median, over the points, of their mean costs. That of a run's first batch is the typical cost

@@ -51,7 +51,8 @@ func LeastEffortFor(risk part.Risk) int {
 	}
 	// The tail needs two draws to have a mean and a spread. A wide tail is sized as if it were a quarter.
 	const drawsInTail, widestTail = 2, 0.25
-	draws := int(math.Ceil(drawsInTail / min(1-risk.Alpha, widestTail)))
+	const rounding = 1e-9 // 2/(1 − 0.9) comes out a little above 20
+	draws := int(math.Ceil(drawsInTail/min(1-risk.Alpha, widestTail) - rounding))
 	if risk.OfOutcome {
 		return draws
 	}
@@ -67,6 +68,16 @@ func LeastEffortForTail(tail stats.Tail) int {
 	}
 	effort := LeastEffortFor(part.Risk{Kind: tail.Kind, Alpha: tail.Alpha, OfOutcome: true})
 	return (effort + CrossedRows - 1) / CrossedRows * CrossedRows
+}
+
+// ClearEffort returns how many simulations of one point show a risk of outcomes with little bias. A VaR takes more than
+// a CVaR, since it jumps if a loss that is rarer than the tail happens to fill the sample's tail.
+func ClearEffort(risk part.Risk) int {
+	inTail := 5.0
+	if risk.Kind == "var" {
+		inTail = 10
+	}
+	return int(math.Round(inTail / (1 - risk.Alpha)))
 }
 
 // LeastEffort returns the least effort at which a batch says anything about its risk measure and about every limit.
@@ -144,6 +155,10 @@ const (
 // LayoutOf returns the layout of a batch. Its effort may be a little less than the batch's, since all rows are equal.
 func (s Sizer) LayoutOf(b Batch) Layout {
 	points := len(b.Points)
+	if b.Focus != nil { // its rows have been chosen already
+		rows := len(b.Focus.Thetas)
+		return Layout{Units: rows / s.UnitEffort(b), PerRow: b.Effort / rows, Crossed: s.IsCrossed(b)}
+	}
 	if s.RiskOf(b).OfOutcome || s.Tail.Exists() {
 		rows := min(b.Effort, max(mostRowsOfOutcomes/points, s.LeastEffort(b)))
 		return Layout{Units: rows / s.UnitEffort(b), PerRow: 1, Crossed: s.IsCrossed(b)}
