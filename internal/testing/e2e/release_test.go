@@ -8,11 +8,13 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"math"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 	"sync"
 	"testing"
@@ -106,6 +108,10 @@ func keepsNumbers(t *testing.T, today, released numbers) {
 // its numbers, so both releases are given one in place of each cycle, and every column is still compared.
 var cycleKeys = regexp.MustCompile(`cycle: \w+, starts: "[^"]*"`)
 
+// optimize has been revised under a risk, and only there. So an example that sweeps its risk is compared on the mean.
+// Its cautious cell is in [TestTheReleasesCautiousExampleEndsAsWell].
+const sweptRisks, onlyTheMean = "method.risk: [mean, cvar]", "method.risk: [mean]"
+
 func TestTheReleasesExamplesKeepTheirNumbers(t *testing.T) {
 	t.Parallel()
 	studytest.Needs(t, "Rscript")
@@ -126,12 +132,38 @@ func TestTheReleasesExamplesKeepTheirNumbers(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			u := newPythonUser(t, "", "")
 			studytest.Must(t, os.CopyFS(u.dir, os.DirFS(filepath.Dir(file))))
-			u.write(name+".yaml", cycleKeys.ReplaceAllString(u.read(name+".yaml"), "family: exponential, longest_gap: 3h"))
+			source := cycleKeys.ReplaceAllString(u.read(name+".yaml"), "family: exponential, longest_gap: 3h")
+			if strings.Contains(source, "name: optimize") {
+				source = strings.Replace(source, sweptRisks, onlyTheMean, 1)
+			}
+			u.write(name+".yaml", source)
 			study := fmt.Sprint(name, smaller, u.read(name+".yaml"), u.allButStudies())
 			released := remembered(t, dir, study, func() numbers { return u.released(dir).numbersOf(name, smaller...) })
 			keepsNumbers(t, u.numbersOf(name, smaller...), released)
 		})
 	}
+}
+
+func TestTheReleasesCautiousExampleEndsAsWell(t *testing.T) {
+	t.Parallel()
+	dir := releaseDir(t)
+	u := newPythonUser(t, "", "")
+	studytest.Must(t, os.CopyFS(u.dir, os.DirFS(filepath.Join(dir, "examples", "python"))))
+	args := []string{"--set", "replications=1", "--set", "post_replications=0", "--set", "sweep.method.risk=[cvar]"}
+	released := remembered(t, dir, fmt.Sprint("shop", args), func() numbers { return u.released(dir).numbersOf("shop", args...) })
+	today := u.numbersOf("shop", args...)
+	number := func(table numbers, column string) float64 {
+		v, err := strconv.ParseFloat(table["final "+column][0], 64)
+		studytest.Must(t, err)
+		return v
+	}
+	for column := range released {
+		if today[column] == nil {
+			t.Errorf("%s is gone", column)
+		}
+	}
+	noise := math.Hypot(number(today, "value_se"), number(released, "value_se"))
+	studytest.Within(t, "the CVaR", number(today, "value"), number(released, "value"), 4*noise)
 }
 
 // allButStudies returns the contents of the user's other files.

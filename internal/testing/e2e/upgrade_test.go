@@ -3,6 +3,8 @@
 package e2e
 
 import (
+	"fmt"
+	"math"
 	"os"
 	"path/filepath"
 	"strings"
@@ -82,6 +84,8 @@ decision: {variables: {stock: {lower: 0, upper: 30, integer: true}}, objective: 
 execution: {slice: 20ms}
 `
 
+const shopDemand = "demand\n12\n9\n15\n11\n14\n8\n13\n10\n17\n12\n"
+
 // shopMethods complete that study with each kind of method that takes a function.
 var shopMethods = map[string]string{
 	"simulate": "method: simulate\nreplications: 80\nsweep: {stock: [8, 13, 20]}",
@@ -92,7 +96,7 @@ var shopMethods = map[string]string{
 // newShopkeeper returns a user of that study with today's commands, and the same one with the release's.
 func newShopkeeper(t *testing.T, method string) (today, old *user) {
 	today = newPythonUser(t, gatedFunction, shopStudy+shopMethods[method])
-	today.write("demand.csv", "demand\n12\n9\n15\n11\n14\n8\n13\n10\n17\n12\n")
+	today.write("demand.csv", shopDemand)
 	return today, today.released(releaseDir(t))
 }
 
@@ -170,6 +174,35 @@ func TestTodaysWorkerFinishesTheReleasesStudy(t *testing.T) {
 			today.wantTodaysFormat()
 		})
 	}
+}
+
+// optimize has been revised under a risk, so a search that the release began cannot end with the release's numbers.
+func TestTodaysWorkerFinishesTheReleasesCautiousSearch(t *testing.T) {
+	t.Parallel()
+	const budget = 6000
+	// The first worker stops in the middle of the descent.
+	function := strings.Replace(gatedFunction, "time.sleep(0.001)\n        if next(calls) >= 100:",
+		"time.sleep(0.0001)\n        if next(calls) >= 1200:", 1)
+	study := shopStudy + fmt.Sprintf("method: {name: optimize, budget: %d, risk: cvar, risk_of: outcome}", budget)
+	today := newPythonUser(t, function, study)
+	today.write("demand.csv", shopDemand)
+	today, public := today.on(commonCluster(t)).withKey()
+	old := today.released(releaseDir(t))
+	first := old.gated("study.yaml").remoteWorker("--trust", public)
+	old.submit("run", "study.yaml", "--detach")
+	today.awaitFile("waiting")
+	first.Stop(time.Minute)
+	today.wantHalfDone()
+	today.remoteWorker("--trust", public)
+	today.submit("watch", "study")
+	today.submit("run", "study.yaml").says(t, "already done", "the runs are mixed", "revisions 2 and 3 of optimize")
+	if spent := today.numbers("study", "simulations")[0]; spent > budget || spent < 0.95*budget {
+		t.Errorf("it spent %g of %d", spent, budget)
+	}
+	alone := old.alone()
+	alone.submit("run", "study.yaml")
+	noise := math.Hypot(today.numbers("study", "value_se")[0], alone.numbers("study", "value_se")[0])
+	studytest.Within(t, "the CVaR", today.numbers("study", "value")[0], alone.numbers("study", "value")[0], 4*noise)
 }
 
 func TestAReleasedWorkerLeavesANewStudyAlone(t *testing.T) {
