@@ -52,6 +52,12 @@ func (f *focus) begin(s situation, b sample.Batch, available int) sample.Batch {
 	if s.settings.Risk.OfOutcome {
 		return f.beginOutcomes(s, b, available)
 	}
+	// A plain batch with this many draws in its tail shows each point's own tail, which a focused one only approximates.
+	// It simulates each draw twice.
+	const richTail = 40
+	if float64(b.Effort)/2*(1-s.settings.Risk.Alpha) >= richTail {
+		return b
+	}
 	fraction := 0.5 // The fit has yet to see anything.
 	if f.Inputs != nil {
 		fraction = f.Inputs.Fraction()

@@ -1,6 +1,8 @@
 package risk
 
 import (
+	"math"
+
 	"github.com/simsweep/simsweep/algo/optimize/internal/sample"
 	"github.com/simsweep/simsweep/algo/tail"
 	"github.com/simsweep/simsweep/algo/vector"
@@ -26,6 +28,22 @@ func midway(a, b []float64) []float64 { return vector.Scaled(0.5, vector.Add(a, 
 
 // meanProduct returns the mean of the products of the elements of two slices.
 func meanProduct(a, b []float64) float64 { return vector.Dot(a, b) / float64(len(a)) }
+
+// straighten makes a basis take each regressor in standard deviations from its mean, in place of its normal score.
+// Normal scores that come from one batch's own quantiles have small kinks. Where the noise is slight those blur the
+// ranking more than the noise does, and a VaR depends on it closely.
+func straighten(basis *tail.Basis, draws [][]float64) {
+	const reach = 3 // standard deviations, beyond which a score grows only slowly
+	for k := range basis.Scales {
+		scale := &basis.Scales[k]
+		var t sample.Tally
+		for _, draw := range draws {
+			t.Add(draw[scale.Regressor], 1)
+		}
+		span := reach * math.Sqrt(t.Variance())
+		scale.Values, scale.Scores = []float64{t.Mean - span, t.Mean + span}, []float64{-reach, reach}
+	}
+}
 
 // A design is the terms of a basis at the draws of one crossed batch.
 type design struct {

@@ -121,11 +121,33 @@ func (s *InputScreen) Choose(r part.Risk, pool Pool, point, costs []float64, wan
 		size := max(min(float64(wanted)/width, mostInPool), leastInBand/width)
 		scores = vector.MulVec(s.Basis.TermsOf(pool.first(int(size)+1)), coefficients)
 	}
-	n := float64(len(scores))
-	inBand := vector.Order(scores)[int(math.Round(b.from*n)):int(math.Round(b.to*n))]
 	// A contrast is a difference between two draws, and so has twice the variance of H.
 	spread := unit * math.Sqrt(s.Signal.Mean/2)
-	return Choice{Point: anchor, Draws: slices.Sorted(slices.Values(inBand)), Spread: spread}, true
+	return Choice{Point: anchor, Draws: b.drawsWithin(scores), Spread: spread}, true
+}
+
+// drawsWithin returns, in rising order, the indices of the scores that lie within the band.
+//
+// A pool places the band only roughly, and a search must see that error as noise between the groups of its batch. So a
+// large pool is cut into consecutive parts, each of which places the band for itself.
+func (b band) drawsWithin(scores []float64) (draws []int) {
+	const (
+		mostParts = 12 // as many as a batch has groups
+		// A part must have this many draws beyond the band's start, or its tail would be too mild.
+		leastInTail = 40
+		leastInBand = 2
+	)
+	size := float64(len(scores))
+	parts := max(1, int(min(mostParts, size*(1-b.from)/leastInTail, size*(b.to-b.from)/leastInBand)))
+	for k := range parts {
+		first, end := k*len(scores)/parts, (k+1)*len(scores)/parts
+		n := float64(end - first)
+		for _, i := range vector.Order(scores[first:end])[int(math.Round(b.from*n)):int(math.Round(b.to*n))] {
+			draws = append(draws, first+i)
+		}
+	}
+	slices.Sort(draws)
+	return draws
 }
 
 // learn measures what the fit misses of a screening, and then adds the screening to the fit.
@@ -179,21 +201,17 @@ func (s *InputScreen) withResiduals(fitted, costs []float64) []float64 {
 const crossedEvery = 4
 
 // Rows returns the index of the draw and of the seed for each row of so many units. The seeds count up from firstSeed.
-// The draws are used in turn, and again if they run out.
+// If the draws are too few, each serves several consecutive units, so that the groups of a batch stay independent.
 func (c Choice) Rows(units, firstSeed int) (thetas, seeds []int) {
-	used := 0
 	for unit := range units {
+		first := unit * len(c.Draws) / units
 		for row := range sample.CrossedRows {
 			draw, seed := row, row
 			if unit%crossedEvery == 0 {
 				draw, seed = row/2, row%2
 			}
-			thetas = append(thetas, c.Draws[(used+draw)%len(c.Draws)])
+			thetas = append(thetas, c.Draws[(first+draw)%len(c.Draws)])
 			seeds = append(seeds, firstSeed+sample.CrossedRows*unit+seed)
-		}
-		used += sample.CrossedRows
-		if unit%crossedEvery == 0 {
-			used -= sample.CrossedRows / 2
 		}
 	}
 	return thetas, seeds
