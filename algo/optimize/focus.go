@@ -52,8 +52,8 @@ func (f *focus) begin(s situation, b sample.Batch, available int) sample.Batch {
 	if s.settings.Risk.OfOutcome {
 		return f.beginOutcomes(s, b, available)
 	}
-	// A plain batch with this many draws in its tail shows each point's own tail, which a focused one only approximates.
-	// It simulates each draw twice.
+	// A plain batch with this many draws in its tail shows each point's own tail, which a focused one only
+	// approximates. It simulates each draw twice.
 	const richTail = 40
 	if float64(b.Effort)/2*(1-s.settings.Risk.Alpha) >= richTail {
 		return b
@@ -96,7 +96,8 @@ func (f *focus) beginOutcomes(s situation, b sample.Batch, available int) sample
 	return sample.Batch{Points: b.Points[:1], Effort: int(simulations / perScenario)}
 }
 
-// finish takes the results of the screening, which was made at an address, and returns the batch that has waited for it.
+// finish takes the results of the screening, which was made at an address, and returns the batch that has waited for
+// it.
 func (f *focus) finish(s situation, screening *sample.Results, address int, preview part.Preview) sample.Batch {
 	b, costs := f.Waiting, screening.RowCosts[0]
 	left := f.Simulations - screening.Layout.Effort()
@@ -154,8 +155,8 @@ func (f *focus) observe(s situation, b sample.Batch, results *sample.Results) *s
 	return results
 }
 
-// readFocused reads the reply to a focused batch. Its first rows are the chosen scenarios, which give the risk. If there
-// are limits, as many plain scenarios follow, which give the excesses.
+// readFocused reads the reply to a focused batch. Its first rows are the chosen scenarios, which give the risk. If
+// there are limits, as many plain scenarios follow, which give the excesses.
 func readFocused(reader reading.Reader, reply reading.Reply, r part.Risk) *sample.Results {
 	rows := len(reply.Batch.Points) * reply.Layout.Rows()
 	within := func(lo, hi int) *part.Reply {

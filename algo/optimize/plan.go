@@ -132,8 +132,8 @@ func (s situation) favoursTrustRegion() bool {
 	return (hasGradients || s.isNoiseless) && s.space.HasContinuous() && canPay
 }
 
-// leastForTailDescent returns the budget that a trust region needs under a risk of outcomes, for a dozen rounds that each
-// show the tail clearly. It is 0 under any other risk measure.
+// leastForTailDescent returns the budget that a trust region needs under a risk of outcomes, for a dozen rounds that
+// each show the tail clearly. It is 0 under any other risk measure.
 func (s situation) leastForTailDescent() int {
 	const clearSamples = 40
 	if !s.settings.Risk.OfOutcome {

@@ -19,7 +19,8 @@ func (b *Basis) TermsOf(draws [][]float64) [][]float64 {
 	return terms
 }
 
-// mostFolds is the number of parts into which a [CrossFit] cuts its observations. Each fit then has nine tenths of them.
+// mostFolds is the number of parts into which a [CrossFit] cuts its observations. Each fit then has nine tenths of
+// them.
 const mostFolds = 10
 
 // A CrossFit is a regression that predicts each observation without its help. So an observation's own noise has no part

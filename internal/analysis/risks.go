@@ -68,7 +68,8 @@ func (a *analyser) scoreRisks(ctx context.Context) (riskScores, error) {
 	return all, nil
 }
 
-// addRisks returns each risk of one run's decision, and adds it to its tally. They are NaN if the run has no scores yet.
+// addRisks returns each risk of one run's decision, and adds it to its tally. They are NaN if the run has no scores
+// yet.
 func (a *analyser) addRisks(tallies []riskTally, scores posterior.Scores) []float64 {
 	risks := nans(len(a.Risks))
 	if scores == nil {

@@ -16,7 +16,8 @@ import (
 
 // An InputScreen is what a run has learnt of how the mean cost H depends on θ near its decision. Checkpoints hold it.
 //
-// Costs enter it in units of their own batch's contrasts, so a batch at a very bad decision is forgotten like any other.
+// Costs enter it in units of their own batch's contrasts, so a batch at a very bad decision is forgotten like any
+// other.
 type InputScreen struct {
 	Basis tail.Basis
 	Fit   tail.Fit
@@ -222,8 +223,8 @@ func (c Choice) Rows(units, firstSeed int) (thetas, seeds []int) {
 //
 // The mean cost at the chosen draws has the value and the slope of the risk at the last point. At any other point it
 // falls short, because that point has a somewhat different tail. If a move adds to H an independent part with the
-// variance v, the standard deviation of H rises from σ to √(σ² + v), and the risk rises by a fixed multiple of that. For
-// a cost that is linear in the decision, as a portfolio's is, this is all the curvature that the risk has.
+// variance v, the standard deviation of H rises from σ to √(σ² + v), and the risk rises by a fixed multiple of that.
+// For a cost that is linear in the decision, as a portfolio's is, this is all the curvature that the risk has.
 func AtWorstInputs(r part.Risk, costs [][]float64, spread float64) (estimates []Estimate) {
 	units := len(costs[0]) / sample.CrossedRows
 	// These are the contrasts of each point's change in cost from the last point, by seed, point and crossed unit.
@@ -263,8 +264,8 @@ func AtWorstInputs(r part.Risk, costs [][]float64, spread float64) (estimates []
 	return estimates
 }
 
-// repeatableFraction returns how much of the variance of some contrasts is the effect of θ, and not noise. That is their
-// correlation between the two seeds, less a standard error. The contrasts are by point and unit.
+// repeatableFraction returns how much of the variance of some contrasts is the effect of θ, and not noise. That is
+// their correlation between the two seeds, less a standard error. The contrasts are by point and unit.
 func repeatableFraction(first, second [][]float64) float64 {
 	a, b := slices.Concat(first...), slices.Concat(second...)
 	squares := (vector.Dot(a, a) + vector.Dot(b, b)) / 2

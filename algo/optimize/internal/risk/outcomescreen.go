@@ -10,7 +10,8 @@ import (
 
 // Only the bad days tell anything about a risk of outcomes, and a scenario that is harmless at one point is mostly
 // harmless at the points nearby. So a batch can first be screened: many scenarios are simulated at its first point
-// alone, and only the worst of them at all its points. The worst tenth of all is then the worse half of the worst fifth.
+// alone, and only the worst of them at all its points. The worst tenth of all is then the worse half of the worst
+// fifth.
 
 // An OutcomeScreen knows how many of the screened scenarios must be kept. Checkpoints hold it.
 type OutcomeScreen struct {

@@ -104,8 +104,8 @@ func (b band) jump(costs []float64) (level float64, hasJump bool) {
 	if widest == 0 {
 		return 0, false
 	}
-	// Among evenly scattered costs, the chance that some gap takes the fraction g of their range is gaps·(1 − g)^(gaps−1).
-	// A tail's costs thin out, which widens its last gaps, so a jump must also take most of the range.
+	// Among evenly scattered costs, the chance that some gap takes the fraction g of their range is gaps·(1 −
+	// g)^(gaps−1). A tail's costs thin out, which widens its last gaps, so a jump must also take most of the range.
 	const leastFraction = 0.75
 	fraction := widest / (inBand[len(inBand)-1] - inBand[0])
 	return level, fraction > leastFraction && gaps*math.Pow(1-fraction, gaps-1) < significance
