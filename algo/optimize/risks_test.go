@@ -322,7 +322,6 @@ func TestGradientsThatAreBlindToAPenaltyAreDropped(t *testing.T) {
 	}
 }
 
-// With -v and SOAK=1 this prints the figures in docs/risk.md.
 func TestPostReplicationsHoldTheRisksOfADecision(t *testing.T) {
 	studytest.Slow(t)
 	const keys = `seed: %d, replications: %d, post_replications: %d, decision: {start: [25, 40, 25, 20]}, sweep: {method: {

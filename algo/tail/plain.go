@@ -50,7 +50,8 @@ func PlainInputs(regressors [][]float64, one, other []float64) *PlainDraws {
 	const perSlope = 100 // A slope should stand ten standard errors out.
 	gaps := vector.Sub(one, other)
 	if noise := meanSquare(gaps, chances) / 4; noise > 0 {
-		batch.mostSegments = max(1, int(min(math.Cbrt(vector.Dot(scores, scores)/noise/perSlope), float64(len(scores)))))
+		segments := math.Cbrt(vector.Dot(scores, scores) / noise / perSlope)
+		batch.mostSegments = max(1, int(min(segments, float64(len(scores)))))
 	}
 	return &PlainDraws{batch: batch, reply: replyOf(costs)}
 }

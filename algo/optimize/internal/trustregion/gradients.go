@@ -83,7 +83,8 @@ func (g *GradientCheck) addMisses(sp *space.Space, results *sample.Results) {
 	rounding := 1e-9 * math.Abs(vector.Mean(results.Costs(currentPoint)))
 	for p := currentPoint + 1; p < len(results.Points); p++ {
 		move := vector.Sub(sp.NumericPart(results.Points[p]), from)
-		atStart, atEnd := vector.Combine(results.Gradients[currentPoint], move), vector.Combine(results.Gradients[p], move)
+		atStart := vector.Combine(results.Gradients[currentPoint], move)
+		atEnd := vector.Combine(results.Gradients[p], move)
 		// The trapezoidal rule predicts the change, exactly if the cost is quadratic.
 		predicted := vector.Scaled(0.5, vector.Add(atStart, atEnd))
 		moves = append(moves, move)
