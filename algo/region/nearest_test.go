@@ -40,7 +40,8 @@ func TestProjectionUnderLinearConstraintsIsTheNearestPoint(t *testing.T) {
 			}
 			r.Linear = append(r.Linear, c)
 			if rapid.Bool().Draw(t, "repeated") {
-				r.Linear = append(r.Linear, Linear{Weights: vector.Scaled(3, c.Weights), Limit: 3 * c.Limit, Equal: c.Equal})
+				c.Weights, c.Limit = vector.Scaled(3, c.Weights), 3*c.Limit
+				r.Linear = append(r.Linear, c)
 			}
 		}
 		x, y, scale := tenths(-50, 50), tenths(-50, 50), tenths(1, 100)

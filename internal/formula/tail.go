@@ -59,7 +59,8 @@ func (c *namedCompiler) takeTail(operator string, low, high ast.Node) (Tail, ast
 	case !readsOutputs(c.numbers(call.Arguments[0])):
 		c.fail("%s names no output, so it has no tail", call.Arguments[0])
 	case readsOutputs(c.numbers(high)):
-		c.fail("the limit of %s cannot name an output; move it inside, as in %[1]s(loss - 0.1 * sales, 0.95) <= 0", name)
+		c.fail("the limit of %s cannot name an output; move it inside, "+
+			"as in %[1]s(loss - 0.1 * sales, 0.95) <= 0", name)
 	}
 	return Tail{Function: name, Level: alpha, Of: call.Arguments[0].String(), Bound: high.String()}, call.Arguments[0]
 }

@@ -127,7 +127,7 @@ func (t Tail) tailMeanInterval(sorted []float64, quantile Interval, missChance f
 			quantile.Low+gammaQuantile(lowSum, lowVariance, missChance))
 	}
 
-	// If the whole tail has one value, an overshoot that has not been seen may be as large as the step up to that value.
+	// If the whole tail has one value, an unseen overshoot may be as large as the step up to that value.
 	largest := highest - quantile.Mean
 	if first, _ := slices.BinarySearch(sorted, highest); largest == 0 && first > 0 && IsFinite(sorted[first-1]) {
 		largest = highest - sorted[first-1]

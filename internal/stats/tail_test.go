@@ -37,7 +37,10 @@ func losses() []loss {
 	return []loss{
 		{"normal", (*rand.Rand).NormFloat64, z, normal.Prob(z) / 0.05},
 		lognormal("lognormal 1", 1), lognormal("lognormal 1.5", 1.5),
-		{"Pareto 2.5", func(r *rand.Rand) float64 { return math.Pow(1-r.Float64(), -1/2.5) }, pareto, pareto * 2.5 / 1.5},
+		{
+			"Pareto 2.5", func(r *rand.Rand) float64 { return math.Pow(1-r.Float64(), -1/2.5) },
+			pareto, pareto * 2.5 / 1.5,
+		},
 		event("an event of 2%", 0.02, 0), event("an event of 4.5%", 0.045, 0), event("an event of 6%", 0.06, 100),
 	}
 }

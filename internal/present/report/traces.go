@@ -71,7 +71,7 @@ func (r *Report) addTraces(ctx context.Context) error {
 			latest := map[float64]*stats.Tally{}
 			most := 0.0 // The most runs at any moment so far.
 			for _, at := range slices.SortedFunc(maps.Keys(tallies[cell]), compareMoments) {
-				// Runs may have spent different numbers of simulations by the same step, and the point is at their mean.
+				// Runs may have spent different numbers of simulations by one step. The point is at their mean.
 				x := tallies[cell][at][along].Mean
 				tally := &tallies[cell][at][c]
 				most = max(most, tally.N)

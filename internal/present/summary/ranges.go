@@ -139,7 +139,8 @@ func (s *Summary) unequalDataWords(cell int) string {
 	}
 	for i, c := range counts {
 		// An input has several counts if the cells read different data, and the profiles do not say whose is which.
-		if slices.ContainsFunc(counts[:i], func(other inputCount) bool { return other.input == c.input && other != c }) {
+		contradicts := func(other inputCount) bool { return other.input == c.input && other != c }
+		if slices.ContainsFunc(counts[:i], contradicts) {
 			return ""
 		}
 	}

@@ -104,6 +104,23 @@ func TestASweepFindsTheLastCellThatKeepsATail(t *testing.T) {
 	}
 }
 
+// A risk over the inputs has batches whose rows share draws and seeds. The second limit is the one that binds.
+func TestSeveralLimitsOnATailGoWithARiskOverTheInputs(t *testing.T) {
+	f := exposure(normalShock)
+	f.Families = []string{"normal"}
+	f.Cost = func(x, theta []float64, s *random.Stream) float64 { return -x[0]*theta[0] + 0.1*s.Normal() }
+	r := f.Run(t, "replications: 4, data: {file: "+studytest.DataFile(t, studytest.NormalRows(30, 5, 1))+"}, "+
+		"method: {name: optimize, budget: 30000, risk: cvar}, decision: {variables: {x: {lower: 0, upper: 20}}, "+
+		"constraints: ['var(loss, 0.9) <= 10', 'cvar(loss, 0.95) <= 5 + x', 'loss <= 1']}")
+	best := 5 / (normalCVaR - 1)
+	if x := r.Final(0, "x").Mean(); x > best || x < 0.8*best {
+		t.Errorf("the runs end at %g on average, and the best is %g", x, best)
+	}
+	if answer := r.Summary().AnswerText(); !strings.Contains(answer, "and the CVaR 0.95 of loss - (5 + x) is") {
+		t.Error(answer)
+	}
+}
+
 func TestALimitOnATailIsDoubtedIfOutputsAreMissing(t *testing.T) {
 	// The worst 2% of the days never finish, and so have no loss.
 	f := exposure(func(s *random.Stream) float64 {
@@ -112,7 +129,8 @@ func TestALimitOnATailIsDoubtedIfOutputsAreMissing(t *testing.T) {
 		}
 		return math.NaN()
 	})
-	const decision = "decision: {variables: {x: {lower: 0, upper: 1, start: 1}}, constraints: ['cvar(loss, 0.95) <= 10']}"
+	const decision = "decision: {variables: {x: {lower: 0, upper: 1, start: 1}}, " +
+		"constraints: ['cvar(loss, 0.95) <= 10']}"
 	for _, method := range []string{"simulate, replications: 1000", "{name: optimize, budget: 3000}, replications: 1"} {
 		if s := f.Run(t, decision+", method: "+method).Summary(); s.Answer.Doubt == analysis.NoDoubt {
 			t.Errorf("%s has no doubt: %s", method, s.AnswerText())
