@@ -53,9 +53,14 @@ PartitionName=brief Nodes=localhost MaxTime=10
 func ForTest(t testing.TB) *Slurm {
 	t.Helper()
 	studytest.Slow(t)
+	// No installation would give the test these rights, so without them it is left out even under CI.
 	if os.Geteuid() != 0 {
 		t.Skip("Slurm's daemons need a superuser")
 	}
+	if exec.CommandContext(t.Context(), studytest.Needs(t, "unshare"), "--uts", "true").Run() != nil {
+		t.Skip("Slurm's daemons need a namespace, which this container does not allow")
+	}
+	studytest.Needs(t, "sbatch")
 	// The folder's path must be short, for a socket's sake, and munged wants everybody to be able to reach that socket.
 	dir, err := os.MkdirTemp("/tmp", "slurm") //nolint:usetesting // See above.
 	studytest.Must(t, err)
@@ -92,7 +97,7 @@ func (s *Slurm) path(name string) string { return filepath.Join(s.dir, name) }
 func (s *Slurm) start(ready func(context.Context) error, name string, args ...string) {
 	s.t.Helper()
 	const asLocalhost = `hostname localhost && exec "$@"`
-	command := []string{studytest.Needs(s.t, "unshare"), "--uts", "sh", "-c", asLocalhost, "sh"}
+	command := []string{"unshare", "--uts", "sh", "-c", asLocalhost, "sh"}
 	command = append(command, studytest.Needs(s.t, name, "/usr/sbin/"+name))
 	p := &devcluster.Process{
 		Args: append(command, args...), Env: []string{s.Env(), "PATH=" + os.Getenv("PATH")},
