@@ -192,6 +192,10 @@ func isResumedFromFile(m *simulator.Simulator) bool { return !m.SpeaksProtocol()
 // followWithJobs is like the controller's Follow, but keeps jobs for the study meanwhile, and cancels them at the end.
 // A study on a private cluster cannot go on after this command, so it is then stopped too.
 func (p *Program) followWithJobs(ctx context.Context, s *control.Started) (control.Status, error) {
+	if s.Attached && !p.runsOnOwnCluster(ctx, s.Study) {
+		p.screen.say("Jobs of this command could not join in there, so it submits none, and only follows the study.")
+		return p.control.Follow(ctx, s, p.screen.show)
+	}
 	temporal, err := quietTemporal(&p.settings)
 	if err != nil {
 		return control.Status{}, err
@@ -212,9 +216,8 @@ func (p *Program) followWithJobs(ctx context.Context, s *control.Started) (contr
 	if err == nil {
 		return status, nil
 	}
-	lease, reading := s.Lease(tidying)
-	// Another command may have taken the study over, or have been running it all along.
-	if p.slurm.private == nil || reading != nil || lease.Cluster != p.settings.ClusterID() {
+	// Another command may have taken the study over.
+	if p.slurm.private == nil || !p.runsOnOwnCluster(tidying, s.Study) {
 		if ctx.Err() == nil {
 			p.screen.say("%s waits for other workers. To stop it: submit cancel %[1]s", s.Name)
 		}
@@ -224,6 +227,12 @@ func (p *Program) followWithJobs(ctx context.Context, s *control.Started) (contr
 		return status, err
 	}
 	return p.control.Status(tidying, s.Study)
+}
+
+// runsOnOwnCluster reports whether a study's latest claim is known to be on the cluster of this command's settings.
+func (p *Program) runsOnOwnCluster(ctx context.Context, s *record.Study) bool {
+	lease, err := s.Lease(ctx)
+	return err == nil && lease.Queue != "" && lease.Cluster == p.settings.ClusterID()
 }
 
 // poolFor returns a pool whose workers can run a study.

@@ -307,7 +307,8 @@ func (c *Controller) attach(
 			stored.Name, where)
 	}
 	s := &Started{Study: stored, Attached: true, Where: where}
-	if !m.HasDocumentOf(&stored.Manifest) {
+	// Another cluster's workers would not trust this command's signature, so they must keep the one that they have.
+	if !m.HasDocumentOf(&stored.Manifest) || lease.Cluster != c.ClusterID() {
 		return s, nil
 	}
 	// The simulator is sent again, because the study's workers may be waiting for a signature that they trust.
