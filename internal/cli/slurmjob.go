@@ -54,6 +54,8 @@ func (p *Program) runWorker(ctx context.Context, w *fleet.Worker, f *jobFlags) e
 		return w.Run(ctx)
 	}
 	defer f.job.ReportEnd()
+	defer f.job.ReportProgress(w.Progress)()
+	w.OnCutOff = f.job.ReportCutOff
 	w.Patience = jobPatience
 	// If the command was killed, nobody will cancel this job, and one simulation could hold its node for days.
 	w.EndsWithCluster = true

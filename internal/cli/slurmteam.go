@@ -2,12 +2,14 @@ package cli
 
 import (
 	"context"
+	"errors"
 	"path/filepath"
 	"strings"
 	"time"
 
 	"github.com/simsweep/simsweep/internal/cluster/fleet"
 	"github.com/simsweep/simsweep/internal/cluster/serve"
+	"github.com/simsweep/simsweep/internal/cluster/slurm"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
@@ -46,6 +48,10 @@ func (p *Program) keepJobsForTeam(ctx context.Context, flags *slurmFlags, cluste
 		if failure := pool.Keep(ctx); failure != nil {
 			for line := range strings.SplitSeq(failure.Error(), "\n") {
 				p.screen.say("%s", line)
+			}
+			if errors.Is(failure, slurm.ErrTooShort) {
+				p.screen.say("The cluster goes on, and tries Slurm again when its work has changed.")
+				continue
 			}
 			p.screen.say("The cluster goes on, and tries Slurm again in %s.", text.Roughly(restAfterFailure.Seconds()))
 			select {

@@ -102,6 +102,7 @@ func (e *Engine) cell(ctx context.Context, s *openStudy, index int) (*cell, erro
 			external.ExpectPackages(&s.stored.Manifest, parsed)
 			external.Adopt(s.stored.Simulator.Trial)
 			c.artifacts = s.stored.Artifacts(index)
+			c.artifacts.Restarts = &e.Meter.Restarts
 			c.stopTime = external.StopTime()
 			// A worker that shuts down asks the meter how long to wait for restart files.
 			e.Meter.AllowToStop(c.stopTime)

@@ -56,6 +56,9 @@ type Log struct {
 
 // Artifacts stores those of one cell's simulations. Several goroutines may use it at once.
 type Artifacts struct {
+	// Restarts, if it is set, counts the generations of restart files that are stored.
+	Restarts *atomic.Int64
+
 	folder Folder
 	cell   string
 	// hasMarkedBlank tells that this writer has stored the mark of [Artifacts.MarkBlank].
@@ -136,7 +139,11 @@ func (a *Artifacts) Generations(ctx context.Context, id SimulationID) (generatio
 func (a *Artifacts) SaveRestart(
 	ctx context.Context, id SimulationID, generation int, write func(io.Writer) error,
 ) error {
-	return a.folder.putStream(ctx, restartKey(id, generation), write)
+	err := a.folder.putStream(ctx, restartKey(id, generation), write)
+	if err == nil && a.Restarts != nil {
+		a.Restarts.Add(1)
+	}
+	return err
 }
 
 // ReadRestart passes a generation to read. What read has seen is whole only if the result is nil.

@@ -44,6 +44,8 @@ type Worker struct {
 	// Patience is how long the worker waits for the services as it starts. With 0 it waits for ever.
 	Patience time.Duration
 	OnReady  func() // OnReady, if it is set, is called once the worker serves.
+	// OnCutOff, if it is set, is called when the worker is stopped with a task in hand. It needs ExitWhenIdle.
+	OnCutOff func()
 
 	temporal   client.Client
 	activities activities.Activities
@@ -129,6 +131,12 @@ func (w *Worker) Run(ctx context.Context) (err error) {
 		return w.serveUntilIdle(ctx)
 	}
 	return w.serve(ctx)
+}
+
+// Progress returns a count that grows whenever the worker has done something that need not be done again.
+func (w *Worker) Progress() int64 {
+	m := &w.activities.Meter
+	return m.Runs.Load() + m.Simulations.Load() + m.Restarts.Load()
 }
 
 // computeSlots returns the slots that the worker adds to its fleet.

@@ -1,7 +1,9 @@
 package fleet
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"sync"
 	"time"
@@ -30,6 +32,8 @@ type idleClock struct {
 	// hasWorked tells that any task has been carried out. Failure is the error of the latest that was not.
 	hasWorked bool
 	failure   error
+	// hasRunOut tells that the worker is leaving. The tasks that end from then on are only being handed back.
+	hasRunOut bool
 }
 
 // begin notes the start of a task.
@@ -48,12 +52,14 @@ func (c *idleClock) end(now time.Time, err error) {
 	defer c.mu.Unlock()
 	c.tasks--
 	c.since = now
-	if err != nil {
+	switch {
+	case c.hasRunOut, errors.Is(err, context.Canceled): // A task that was cut short shows nothing of the worker.
+	case err != nil:
 		c.failure = err
-		return
+	default:
+		c.earlier = 0
+		c.hasWorked = true
 	}
-	c.earlier = 0
-	c.hasWorked = true
 }
 
 // idleTime returns the clock's reading, which is 0 while a task is under way.
@@ -64,6 +70,13 @@ func (c *idleClock) idleTime(now time.Time) time.Duration {
 		return 0
 	}
 	return c.earlier + now.Sub(c.since)
+}
+
+// hasTasks reports whether any task is under way.
+func (c *idleClock) hasTasks() bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.tasks > 0
 }
 
 // unfitness returns an error if the worker has been given tasks, and could carry out none of them.
@@ -83,6 +96,9 @@ func (c *idleClock) awaitIdle(ctx context.Context, limit time.Duration) bool {
 	for ctx.Err() == nil {
 		left := limit - c.idleTime(time.Now())
 		if left <= 0 {
+			c.mu.Lock()
+			defer c.mu.Unlock()
+			c.hasRunOut = true
 			return true
 		}
 		// A task that fails makes the reading jump from 0 to what it was before, so a long pause could overshoot.
@@ -108,16 +124,24 @@ type timedActivity struct {
 
 func (a *timedActivity) ExecuteActivity(ctx context.Context, in *interceptor.ExecuteActivityInput) (_ any, err error) {
 	a.clock.begin(time.Now())
-	defer func() { a.clock.end(time.Now(), err) }()
+	// A task that Temporal has withdrawn is handed back without an error.
+	defer func() { a.clock.end(time.Now(), cmp.Or(err, ctx.Err())) }()
 	return a.Next.ExecuteActivity(ctx, in)
 }
 
 // serveUntilIdle is like [Worker.serve], but also stops once the worker has been idle for [Worker.ExitWhenIdle]. It
 // stops in the usual way, so a task that arrives at that very moment is handed back to the fleet.
 func (w *Worker) serveUntilIdle(ctx context.Context) error {
-	serving, stop := context.WithCancel(ctx)
-	defer stop()
 	clock := &idleClock{since: time.Now()}
+	// The serving ends only after the clock has been asked, since the tasks are then handed back at once.
+	serving, stop := context.WithCancel(context.WithoutCancel(ctx))
+	defer stop()
+	defer context.AfterFunc(ctx, func() {
+		if w.OnCutOff != nil && clock.hasTasks() {
+			w.OnCutOff()
+		}
+		stop()
+	})()
 	go func() {
 		if clock.awaitIdle(serving, w.ExitWhenIdle) {
 			w.Log.Info("there has been no work", "for", w.ExitWhenIdle.String())

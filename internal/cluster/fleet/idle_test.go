@@ -44,6 +44,22 @@ func TestTheIdleClockRunsOnlyWithoutTasks(t *testing.T) {
 	}
 }
 
+func TestATaskThatIsHandedBackOnLeavingShowsNoFitness(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		clock := &idleClock{since: time.Now()}
+		noSimulator := errors.New("no simulator")
+		clock.begin(time.Now())
+		clock.end(time.Now(), noSimulator)
+		clock.awaitIdle(t.Context(), time.Minute)
+		// A stopping worker returns a task without an error, and without having tried it.
+		clock.begin(time.Now())
+		clock.end(time.Now(), nil)
+		if err := clock.unfitness(); !errors.Is(err, noSimulator) {
+			t.Errorf("the worker's unfitness is %v", err)
+		}
+	})
+}
+
 func TestOnlyAnUnbrokenOutageCounts(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		began := time.Now()

@@ -34,8 +34,8 @@ func FindCommands() error {
 type scheduler interface {
 	submit(context.Context) (id string, _ error)
 	try(context.Context) error // try asks whether a job would be taken, and submits none.
-	// list returns the pool's jobs, with those that have lately ended.
-	list(context.Context) ([]job, error)
+	// list returns the pool's jobs, with those that have lately ended. Known has the numbers of some of them.
+	list(_ context.Context, known []string) ([]job, error)
 	cancel(_ context.Context, ids []string) error
 }
 
@@ -104,20 +104,22 @@ func (c commands) submit(ctx context.Context) (string, error) {
 	return found[1], nil
 }
 
-func (c commands) list(ctx context.Context) ([]job, error) {
-	// The fields are a job's number, state, node and script, and the reason for its state.
+func (c commands) list(ctx context.Context, known []string) ([]job, error) {
+	// The fields are a job's number, state and node, the reason for its state, and its script.
 	out, err := c.run(ctx, "squeue", "--noheader", "--all", "--states=all", "--user="+strconv.Itoa(os.Getuid()),
-		"--format=%i|%T|%N|%o|%r")
-	return parseQueue(out, c.folder.script()), err
+		"--format=%i|%T|%N|%r|%o")
+	return parseQueue(out, c.folder.script(), known), err
 }
 
-// parseQueue returns the jobs in squeue's output that run a script. Each pool has a script of its own, so these are
-// exactly the pool's jobs, whatever the user has named them. They include one whose sbatch failed after submitting it.
-func parseQueue(out, script string) (jobs []job) {
+// parseQueue returns a pool's jobs in squeue's output, whatever the user has named them. A job is the pool's if its
+// number is known, since a site's wrapper of sbatch may submit a copy of the script. It also is if it runs the pool's
+// own script, which finds one whose sbatch failed after submitting it.
+func parseQueue(out, script string, known []string) (jobs []job) {
+	const columns = 5 // The script comes last, because its path may have the separator in it.
 	for line := range strings.Lines(out) {
-		before, reason, isOurs := strings.Cut(strings.TrimSpace(line), "|"+script+"|")
-		if fields := strings.Split(before, "|"); isOurs && len(fields) == 3 {
-			jobs = append(jobs, job{id: fields[0], state: fields[1], node: fields[2], reason: reason})
+		fields := strings.SplitN(strings.TrimSpace(line), "|", columns)
+		if len(fields) == columns && (fields[4] == script || slices.Contains(known, fields[0])) {
+			jobs = append(jobs, job{id: fields[0], state: fields[1], node: fields[2], reason: fields[3]})
 		}
 	}
 	return jobs

@@ -13,6 +13,16 @@ type Failure struct{ lines []string }
 
 func (f *Failure) Error() string { return strings.Join(f.lines, "\n") }
 
+// ErrTooShort is the error of a pool whose jobs are too short for their work. If the pool is kept further, it submits
+// no job until the demand has changed.
+var ErrTooShort = &Failure{[]string{
+	fmt.Sprintf("the jobs have reached their time limit %d times in a row before any simulation had ended, "+
+		"so no more are submitted.", mostOverruns),
+	"One simulation takes longer than a job may run, or it hangs. Ask for more time with -t in --slurm, " +
+		"or name the simulator's restart files in model.restart, so that the next job can go on from them. " +
+		"To have a run that hangs fail, set execution.timeout below the time limit.",
+}}
+
 // fate says what became of a job that ended in vain.
 func (j job) fate() string {
 	if j.isStuck() {

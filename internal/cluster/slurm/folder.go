@@ -7,6 +7,8 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"sync"
+	"time"
 
 	"github.com/simsweep/simsweep/internal/capacity"
 	"github.com/simsweep/simsweep/internal/secret"
@@ -19,10 +21,12 @@ import (
 //	settings.json   the environment variables that must not pass through Slurm; see environment.go
 //	N.log           all that job N has printed
 //	N.ready         what the worker of job N has, once it has reached the cluster
-//	N.ended         a sign that the worker of job N has ended
+//	N.progress      a sign that this worker has made progress since the pool last took the sign away
+//	N.cutoff        a sign that it was stopped with a task in hand
+//	N.ended         a sign that it has ended
 //
-// Slurm's controller serves a whole site, and must be asked seldom. The last two files tell the pool when it is worth
-// asking.
+// Slurm's controller serves a whole site, and must be asked seldom. The files N.ready and N.ended tell the pool when it
+// is worth asking.
 
 // A folder is the absolute path of a pool's folder.
 type folder string
@@ -31,7 +35,13 @@ func (f folder) script() string         { return filepath.Join(string(f), "job.s
 func (f folder) settings() string       { return filepath.Join(string(f), "settings.json") }
 func (f folder) log(id string) string   { return filepath.Join(string(f), id+".log") }
 func (f folder) ready(id string) string { return filepath.Join(string(f), id+".ready") }
-func (f folder) ended(id string) string { return filepath.Join(string(f), id+".ended") }
+
+// A sign is the extension of an empty file by which a job's worker tells its pool something.
+type sign string
+
+const progressSign, cutOffSign, endSign sign = ".progress", ".cutoff", ".ended"
+
+func (f folder) sign(id string, s sign) string { return filepath.Join(string(f), id+string(s)) }
 
 // JobFlag is the hidden flag by which a job's script names the folder to its worker.
 const JobFlag = "slurm-folder"
@@ -65,8 +75,8 @@ func (f folder) reportOf(id string) capacity.Amounts {
 	return has
 }
 
-// takeEndSign reports whether a job's worker has ended since the last call.
-func (f folder) takeEndSign(id string) bool { return os.Remove(f.ended(id)) == nil }
+// take reports whether a job's worker has given a sign since the last call.
+func (f folder) take(id string, s sign) bool { return os.Remove(f.sign(id, s)) == nil }
 
 // endOfLog returns the last lines of a job's log, with the worker's JSON put into words.
 func (f folder) endOfLog(id string) (lines []string, _ error) {
@@ -111,5 +121,37 @@ func (j *Job) ReportReady(has capacity.Amounts) error {
 	return os.WriteFile(j.folder.ready(j.id), []byte(has.String()+"\n"), 0o600)
 }
 
-// ReportEnd tells the pool that the worker is ending. If it fails, the pool learns of that a little later from Slurm.
-func (j *Job) ReportEnd() { _ = os.WriteFile(j.folder.ended(j.id), nil, 0o600) }
+// give gives the pool a sign. A worker that cannot do so goes on with its work all the same.
+func (j *Job) give(s sign) { _ = os.WriteFile(j.folder.sign(j.id, s), nil, 0o600) }
+
+// ReportCutOff tells the pool that the worker has been stopped with a task in hand.
+func (j *Job) ReportCutOff() { j.give(cutOffSign) }
+
+// ReportEnd tells the pool that the worker is ending, which it would otherwise learn a little later from Slurm.
+func (j *Job) ReportEnd() { j.give(endSign) }
+
+// ReportProgress tells the pool from time to time that a count has grown, and for a last time when stop is called.
+func (j *Job) ReportProgress(count func() int64) (stop func()) {
+	// A thousand jobs that write a file this often are no load on a shared file system.
+	const reportEvery = 15 * time.Second
+	stopping := make(chan struct{})
+	var reporter sync.WaitGroup
+	reporter.Go(func() {
+		var reported int64
+		for isLast := false; !isLast; {
+			select {
+			case <-stopping:
+				isLast = true
+			case <-time.After(reportEvery):
+			}
+			if now := count(); now > reported {
+				j.give(progressSign)
+				reported = now
+			}
+		}
+	})
+	return func() {
+		close(stopping)
+		reporter.Wait()
+	}
+}

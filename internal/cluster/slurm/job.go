@@ -17,6 +17,8 @@ type job struct {
 	// has is what the job's worker may give to simulations. It is nil until the worker has reached the cluster.
 	has     capacity.Amounts
 	readyAt time.Time // readyAt is when the pool first saw that the worker had.
+	// wasCutOff tells that the worker was stopped with a task in hand. It is set only once the job has ended.
+	wasCutOff bool
 }
 
 // These are the states that the pool tells apart.
@@ -24,6 +26,7 @@ const (
 	pending     = "PENDING"
 	running     = "RUNNING"
 	completing  = "COMPLETING"
+	completed   = "COMPLETED"
 	failed      = "FAILED"
 	outOfMemory = "OUT_OF_MEMORY"
 	preempted   = "PREEMPTED"
@@ -34,7 +37,7 @@ const (
 // endStates are those of a job that holds nothing any more. A job that is COMPLETING still holds its node, and Slurm
 // does not yet say how it has ended.
 var endStates = []string{
-	"BOOT_FAIL", "CANCELLED", "COMPLETED", "DEADLINE", failed, "NODE_FAIL", outOfMemory, preempted, "REVOKED",
+	"BOOT_FAIL", "CANCELLED", completed, "DEADLINE", failed, "NODE_FAIL", outOfMemory, preempted, "REVOKED",
 	"SPECIAL_EXIT", timedOut, forgotten,
 }
 
@@ -42,6 +45,12 @@ func (j job) hasEnded() bool { return slices.Contains(endStates, j.state) }
 
 // isServing reports whether the job's worker is a part of the fleet.
 func (j job) isServing() bool { return j.state == running && j.has != nil }
+
+// hasServedItsTime reports whether a job that has ended had a worker, which nothing stopped but its time limit or a
+// lack of work. A worker that --signal stops before the limit exits well, and its job counts as COMPLETED.
+func (j job) hasServedItsTime() bool {
+	return j.has != nil && (j.state == timedOut || j.state == completed || j.state == forgotten)
+}
 
 // hopeless matches the reasons for which a job waits that no waiting will cure. Most sites accept a job that asks for
 // more than its partition allows, and leave it in the queue for ever.

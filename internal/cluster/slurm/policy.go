@@ -43,6 +43,7 @@ type policy struct {
 	has capacity.Amounts
 	// setbacks counts the looks at the queue, in a row, which found that jobs had ended in vain.
 	setbacks backoff
+	yield    yield
 	// surplusSince is the time since which there have been more jobs than wanted, or zero.
 	// Peak is the most that were wanted in that time.
 	surplusSince time.Time
@@ -80,6 +81,11 @@ func (p *policy) wanted(demands []fleet.Wanted, jobs []job) int {
 //
 // It cancels only jobs that are queued. One that runs may have a task, and leaves by itself when it is idle.
 func (p *policy) decide(now time.Time, demands []fleet.Wanted, jobs []job) (submit int, cancel []string) {
+	tasks := 0
+	for _, d := range demands {
+		tasks += d.Tasks
+	}
+	p.yield.noteDemand(tasks)
 	wanted := p.wanted(demands, jobs)
 	if wanted >= len(jobs) {
 		p.surplusSince = time.Time{}
@@ -91,7 +97,7 @@ func (p *policy) decide(now time.Time, demands []fleet.Wanted, jobs []job) (subm
 		if p.setbacks.count > 0 && !slices.ContainsFunc(jobs, isSteady) {
 			wanted = min(wanted, 1)
 		}
-		return max(wanted-len(jobs), 0), nil
+		return max(p.yield.limit(now, wanted)-len(jobs), 0), nil
 	}
 	if p.surplusSince.IsZero() {
 		p.surplusSince, p.peak = now, 0

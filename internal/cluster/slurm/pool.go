@@ -2,10 +2,9 @@
 //
 // A [Pool] measures the demand for slots, and submits jobs while there is work for more. Each job runs one worker,
 // which leaves by itself when it is idle. So no job lasts long after the pool's process, even if that is killed.
-// A job that reaches its time limit needs no special care: its worker hands its tasks back, and the demand calls for
-// a new job.
+// When a job reaches its time limit, its worker hands its tasks back, and the demand calls for a new job.
 //
-// pool.go has the loop, policy.go its decisions, and commands.go its calls of Slurm.
+// pool.go has the loop, policy.go and yield.go its decisions, and commands.go its calls of Slurm.
 package slurm
 
 import (
@@ -15,6 +14,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/simsweep/simsweep/internal/cluster/fleet"
@@ -72,6 +72,11 @@ func NewPool(r Request) (*Pool, error) {
 	path, err := filepath.Abs(r.Folder)
 	if err != nil {
 		return nil, err
+	}
+	// Slurm drops a backslash from the path of a job's log, and squeue would break a line at a newline.
+	if strings.ContainsAny(path, "\\\n") {
+		return nil, fmt.Errorf("the path %s has a backslash or a line break, which Slurm cannot take; "+
+			"choose another with %s", filepath.Dir(path), r.MovedBy)
 	}
 	public, private := sortEnvironment(os.Environ())
 	maps.Copy(private, r.Settings)
@@ -149,7 +154,10 @@ func (p *Pool) readFolder(now time.Time) {
 				p.policy.has = j.has
 			}
 		}
-		if p.folder.takeEndSign(j.id) {
+		if p.folder.take(j.id, progressSign) {
+			p.policy.yield.noteProgress(now)
+		}
+		if p.folder.take(j.id, endSign) {
 			p.lookGap = shortestGap
 		}
 	}
@@ -165,10 +173,8 @@ func (p *Pool) look(ctx context.Context, now time.Time) error {
 	if p.isBlind = err != nil; p.isBlind {
 		return nil
 	}
-	for _, j := range ended {
-		if j.state == timedOut && j.has != nil {
-			p.request.Notify(fmt.Sprintf("Slurm job %s has reached its time limit", j.id))
-		}
+	if err := p.weigh(ctx, now, ended); err != nil {
+		return err
 	}
 	// A job that is stuck counts as one that has ended in vain.
 	for _, j := range slices.Clone(p.jobs) {
@@ -192,9 +198,34 @@ func (p *Pool) look(ctx context.Context, now time.Time) error {
 	return nil
 }
 
+// weigh takes in what some jobs have yielded by their end. It returns an error if the jobs keep overrunning.
+func (p *Pool) weigh(ctx context.Context, now time.Time, ended []job) error {
+	y := &p.policy.yield
+	// A worker gives its last signs as it stops, which may have been after the folder was read.
+	for _, j := range ended {
+		if p.folder.take(j.id, progressSign) {
+			y.noteProgress(now)
+		}
+	}
+	for _, j := range ended {
+		j.wasCutOff = p.folder.take(j.id, cutOffSign)
+		switch isOverrun := y.noteEnd(now, j); {
+		case isOverrun && y.hasGivenUp:
+			p.dismiss(ctx, idsOf(p.jobs, func(j job) bool { return j.state == pending }))
+			return ErrTooShort
+		case isOverrun:
+			p.request.Notify(fmt.Sprintf("Slurm job %s has reached its time limit, and no simulation has ended "+
+				"in that time; one job at a time will try again", j.id))
+		case j.state == timedOut && j.has != nil:
+			p.request.Notify(fmt.Sprintf("Slurm job %s has reached its time limit", j.id))
+		}
+	}
+	return nil
+}
+
 // refresh replaces the pool's jobs by those that Slurm lists, and returns those that have ended since the last time.
 func (p *Pool) refresh(ctx context.Context) (ended []job, _ error) {
-	listed, err := p.scheduler.list(ctx)
+	listed, err := p.scheduler.list(ctx, idsOf(p.jobs, func(job) bool { return true }))
 	if err != nil {
 		return nil, err
 	}

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -57,7 +58,7 @@ func (s *site) submit(context.Context) (string, error) {
 
 func (s *site) try(context.Context) error { return s.sbatchError }
 
-func (s *site) list(context.Context) ([]job, error) {
+func (s *site) list(context.Context, []string) ([]job, error) {
 	s.looks++
 	return slices.Clone(s.jobs), s.squeueError
 }
@@ -145,9 +146,109 @@ func TestJobsThatReachTheirTimeLimitAreReplaced(t *testing.T) {
 		s.start(next, cores(4))
 		s.after(time.Hour, 2, next+2)
 		s.jobs[next].state = timedOut
+		(&Job{s.pool.folder, s.jobs[next].id}).give(progressSign)
 		(&Job{s.pool.folder, s.jobs[next].id}).ReportEnd()
 		s.after(shortestGap+stepEvery, 2, next+3)
 	}
+}
+
+// cycle starts the queued jobs, and ends them in some state a minute later. Each first gives some signs.
+func (s *site) cycle(state string, signs ...sign) error {
+	var started []int
+	for n, j := range s.jobs {
+		if j.state == pending {
+			s.start(n, cores(1))
+			started = append(started, n)
+		}
+	}
+	studytest.Must(s.t, s.pass(time.Minute))
+	for _, n := range started {
+		for _, each := range append(signs, endSign) {
+			(&Job{s.pool.folder, s.jobs[n].id}).give(each)
+		}
+		s.jobs[n].state = state
+	}
+	return s.pass(shortestGap + stepEvery)
+}
+
+func TestJobsThatAreTooShortForASimulationEndThePool(t *testing.T) {
+	// A job that --signal has stopped is COMPLETED.
+	for _, state := range []string{timedOut, completed, forgotten} {
+		s := newSite(t, "", 20, 100)
+		s.after(stepEvery, 20, 20)
+		studytest.Must(t, s.cycle(state, cutOffSign))
+		s.after(stepEvery, 1, 21)
+		studytest.Must(t, s.cycle(state, cutOffSign))
+		hasAll(t, s.cycle(state, cutOffSign), "time limit 3 times", "-t in --slurm", "model.restart")
+		// Under serve the pool is kept further, and must wait for other work.
+		s.after(3*time.Hour, 0, 22)
+		s.demand.Tasks--
+		s.after(stepEvery, 1, 23)
+		studytest.Must(t, s.cycle(state, cutOffSign, progressSign))
+		s.after(stepEvery, 20, 43)
+	}
+}
+
+func TestAnyProgressClearsTheCountOfOverruns(t *testing.T) {
+	s := newSite(t, "", 5, 100)
+	s.after(stepEvery, 5, 5)
+	for round := 1; round <= 2; round++ {
+		for range mostOverruns - 1 {
+			studytest.Must(t, s.cycle(timedOut, cutOffSign))
+		}
+		studytest.Must(t, s.cycle(timedOut, cutOffSign, progressSign))
+		s.after(stepEvery, 5, 5+7*round)
+	}
+	// Neither is it an overrun that somebody else stops the jobs.
+	for range mostOverruns {
+		studytest.Must(t, s.cycle(preempted, cutOffSign))
+	}
+}
+
+func TestJobsThatGetNoTaskAreTriedMoreAndMoreSeldom(t *testing.T) {
+	// The fleet's other workers have both the study's simulations.
+	s := newSite(t, "", 2, 2)
+	startedAt := map[int]time.Time{}
+	studytest.Must(t, s.pass(6*time.Hour, func() {
+		for n, j := range s.jobs {
+			if j.state == pending {
+				s.start(n, cores(1))
+				startedAt[n] = s.now
+			} else if s.now.Sub(startedAt[n]) > IdleTime {
+				s.jobs[n].state = completed
+			}
+		}
+	}))
+	// The pause reaches an hour after five pairs of jobs, which take about an hour and a quarter.
+	if len(s.jobs) < 18 || len(s.jobs) > 22 {
+		t.Errorf("%d jobs were submitted in six hours", len(s.jobs))
+	}
+}
+
+func TestProgressIsReportedWhileAJobRunsAndAsItEnds(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		j := &Job{folder(t.TempDir()), "7"}
+		var count atomic.Int64
+		stop := j.ReportProgress(count.Load)
+		for _, more := range []int64{0, 1, 0} {
+			count.Add(more)
+			time.Sleep(time.Minute)
+			synctest.Wait()
+			if got := j.folder.take(j.id, progressSign); got != (more > 0) {
+				t.Errorf("after %d more, the sign of progress is %v", more, got)
+			}
+		}
+		count.Add(1)
+		stop()
+		if !j.folder.take(j.id, progressSign) {
+			t.Error("the last progress was not reported")
+		}
+	})
+}
+
+func TestAFolderThatSlurmWouldMisreadIsRefused(t *testing.T) {
+	_, err := NewPool(Request{Folder: `/data/a\b/.slurm-1`, MovedBy: "--store"})
+	hasAll(t, err, `/data/a\b has a backslash`, "--store")
 }
 
 func TestSqueueIsAskedAboutOnceAMinute(t *testing.T) {
@@ -291,11 +392,13 @@ func TestClosingCancelsEveryJobOrSaysWhichAreLeft(t *testing.T) {
 	})
 }
 
-func TestOnlyJobsWithThePoolsScriptAreItsOwn(t *testing.T) {
-	const out = "7|RUNNING|n1|/a b/1/job.sh|None\n8|RUNNING|n1|/a b/2/job.sh|None\n" +
-		"9|PENDING||/a b/1/job.sh|Priority\n10|RUNNING|n2|/old/a b/1/job.sh|None\n11|RUNNING|n2|(null)|None\n"
-	jobs := parseQueue(out, "/a b/1/job.sh")
-	if len(jobs) != 2 || jobs[0].id != "7" || jobs[0].node != "n1" || jobs[1].reason != "Priority" {
+func TestOnlyJobsWithThePoolsScriptOrAKnownNumberAreItsOwn(t *testing.T) {
+	const out = "7|RUNNING|n1|None|/a |b/1/job.sh\n8|RUNNING|n1|None|/a |b/2/job.sh\n" +
+		"9|PENDING||Priority|/a |b/1/job.sh\n10|RUNNING|n2|None|/old/a |b/1/job.sh\n11|RUNNING|n2|None|(null)\n" +
+		"12|RUNNING|n2|None|/tmp/copy.sh\n"
+	jobs := parseQueue(out, "/a |b/1/job.sh", []string{"7", "12"})
+	if len(jobs) != 3 || jobs[0].id != "7" || jobs[0].node != "n1" || jobs[1].reason != "Priority" ||
+		jobs[2].id != "12" {
 		t.Errorf("the pool's jobs are %+v", jobs)
 	}
 }

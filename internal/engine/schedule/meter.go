@@ -11,6 +11,7 @@ type Meter struct {
 	Runs, Failures, Simulations atomic.Int64
 	Checkpoints, CheckpointTime atomic.Int64 // The time is in nanoseconds.
 	Abandoned                   atomic.Int64 // Calls of a model that did not return, and were left running.
+	Restarts                    atomic.Int64 // How many sets of restart files have been stored.
 
 	stopTime atomic.Int64 // in nanoseconds
 }
@@ -32,7 +33,7 @@ func (m *Meter) AllowToStop(further time.Duration) {
 func (m *Meter) StopTime() time.Duration { return time.Duration(m.stopTime.Load()) }
 
 // Counts are a meter's totals.
-type Counts struct{ Runs, Failures, Simulations, Checkpoints, CheckpointTime, Abandoned int64 }
+type Counts struct{ Runs, Failures, Simulations, Checkpoints, CheckpointTime, Abandoned, Restarts int64 }
 
 // Drain returns the totals and resets them.
 // A child process calls it after each task, and sends the counts to its parent. A worker computes in such a child to
@@ -41,6 +42,7 @@ func (m *Meter) Drain() Counts {
 	return Counts{
 		Runs: m.Runs.Swap(0), Failures: m.Failures.Swap(0), Simulations: m.Simulations.Swap(0),
 		Checkpoints: m.Checkpoints.Swap(0), CheckpointTime: m.CheckpointTime.Swap(0), Abandoned: m.Abandoned.Swap(0),
+		Restarts: m.Restarts.Swap(0),
 	}
 }
 
@@ -51,4 +53,5 @@ func (m *Meter) Add(c Counts) {
 	m.Simulations.Add(c.Simulations)
 	m.Checkpoints.Add(c.Checkpoints)
 	m.CheckpointTime.Add(c.CheckpointTime)
+	m.Restarts.Add(c.Restarts)
 }

@@ -208,6 +208,66 @@ func TestSlurmJobsThatAllDieEndTheCommand(t *testing.T) {
 	equal(t, "the list of jobs", u.slurm.Jobs(""))
 }
 
+func TestASimulationThatNoJobIsLongEnoughForEndsTheCommand(t *testing.T) {
+	needsSoak(t)
+	u := newSlurmUser(t)
+	run := u.background("run", "study.yaml", "--slurm", "-c 2", "--workers", "2")
+	// This is the signal that --signal=B:TERM sends. The first two jobs are followed by one at a time.
+	for begun := 2; begun <= 4; begun++ {
+		u.awaitSimulating(run, begun)
+		running := u.slurm.Jobs("running")
+		u.slurm.Run("scancel", append([]string{"--batch", "--signal=TERM"}, running...)...)
+	}
+	u.ends(run, 1)
+	contains(t, run.Output(), "time limit 3 times in a row")
+	if all := u.slurm.Jobs("all"); len(all) != 4 {
+		t.Errorf("the jobs were %s, want four", all)
+	}
+}
+
+// This solver stores how many jobs have worked on it, and ends only in the fifth.
+const restartingInJobsModel = `import os, signal, sys, time
+
+def f(seed):
+    jobs = int(open("state").read()) + 1 if os.path.exists("state") else 1
+    stopping = []
+    signal.signal(signal.SIGTERM, lambda *_: stopping.append(True))
+    os.close(os.open(%q + "/job" + os.environ["SLURM_JOB_ID"], os.O_CREAT))
+    while jobs < 5 and not stopping:
+        time.sleep(0.05)
+    if stopping:
+        with open("state", "w") as state:
+            state.write(str(jobs))
+        sys.exit()
+    return {"cost": jobs}
+`
+
+func TestASimulationWithRestartFilesMayOutlastManyJobs(t *testing.T) {
+	needsSoak(t)
+	u := newSlurmUser(t)
+	u.write("model.py", fmt.Sprintf(restartingInJobsModel, u.signs))
+	run := u.background("run", "study.yaml", "--slurm=", "--set=replications=1", "--set=model.restart={files: [state]}")
+	for begun := 1; begun < 5; begun++ {
+		u.awaitSimulating(run, begun)
+		u.slurm.Run("scancel", "--batch", "--signal=TERM", u.slurm.Jobs("running")[0])
+	}
+	u.ends(run, 0)
+}
+
+func TestASecondCommandOnSlurmOnlyFollowsTheStudy(t *testing.T) {
+	needsSoak(t)
+	u := newSlurmUser(t)
+	first := u.background("run", "study.yaml", "--slurm=")
+	job := u.awaitSimulating(first, 1)[0]
+	second := u.spawn("only follows the study", slices.Concat(u.submits, []string{"run", "study.yaml", "--slurm="})...)
+	// The job that takes this one's place must still find a signature that it trusts.
+	u.slurm.Run("scancel", job)
+	u.awaitSimulating(first, 2)
+	u.openGate()
+	u.ends(first, 0)
+	u.ends(second, 0)
+}
+
 func TestSlurmJobsEndByThemselvesAfterAKill(t *testing.T) {
 	needsSoak(t)
 	u := newSlurmUser(t)
