@@ -3,6 +3,7 @@ package region
 import (
 	"encoding/json"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -103,6 +104,12 @@ func (vs Variables) Find(name string) *Variable {
 		}
 	}
 	return nil
+}
+
+// Column returns the heading of the decision's i-th coordinate, by which a message names it too.
+func (vs Variables) Column(i int) string {
+	v := &vs[slices.IndexFunc(vs, func(v Variable) bool { return i < v.First+v.Len() })]
+	return v.Column(i - v.First)
 }
 
 // Show writes a decision for a message, with all its digits, so that the user can try the same decision again.

@@ -13,6 +13,7 @@
 //	fault, retry, seeds        the kinds of error, what is done about each, and the watch for a frozen seed
 //	artifact                   the files that a simulation keeps, or restarts from
 //	trial, probe               the simulations that are made before a study is stored
+//	gradcheck                  the trial's test of a simulator's gradients
 //	observe, baseline          what a simulator depends on, and whether it has changed since
 package simulator
 

@@ -57,6 +57,12 @@ func (c *Cell) Findings() *part.Findings {
 	return known.findings
 }
 
+// VouchesForGradients reports whether the study asks for the simulator's own gradients in so many words. They are then
+// used without a warning, even if they could not be checked.
+func (c *Cell) VouchesForGradients() bool {
+	return c.settings["method.gradient"] == string(part.Pathwise)
+}
+
 // LikelyTheta returns a θ at which to try the simulator. It is the true θ if there is one, or else the mean of a belief
 // that needs no data, or else an estimate from the data.
 // It writes to the study's cache, so only one goroutine may call it.

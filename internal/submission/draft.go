@@ -55,6 +55,8 @@ type reading struct {
 	launches []string                  // launches has the ID of each launch, in the order of the cells.
 	cells    map[string][]*study.Cell  // cells has, for each launch, the few cells on which it is tried.
 	trials   map[string]trial.Findings // trials has the findings of each launch that has been tried.
+
+	gradientUsers []gradientUser // gradientUsers are the cells whose methods take the simulator's gradients.
 }
 
 // warn adds a warning, with any secrets masked, unless it has been given already.
@@ -137,6 +139,9 @@ func (r *reading) draft(ctx context.Context, s *study.Study) (*plan.Draft, error
 	d.Simulator = &r.found
 	newCells, err := r.recheck(ctx, d)
 	if err != nil {
+		return nil, err
+	}
+	if err := r.checkGradients(ctx, d, newCells); err != nil {
 		return nil, err
 	}
 	r.takeBaseline(ctx, d, newCells)

@@ -215,6 +215,9 @@ func (r *reading) complete(c *study.Cell) error {
 		// the estimate of its simulations counts those.
 		c.Plan.Method.Simulations *= float64(part.Central.Calls(len(c.Plan.Problem.Region.Start)))
 	}
+	if !lacksGradients {
+		r.noteGradientUser(c, m)
+	}
 	m.Adopt(r.found.Trial)
 	c.Plan.Problem.Model.Seconds = seconds
 	return nil

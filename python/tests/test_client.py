@@ -85,6 +85,25 @@ class Client(InFolder):
         with self.assertRaisesRegex(FileExistsError, "would be overwritten"):
             self.shop(seed=2).save("saved")
 
+    def test_gradients_are_used_and_wrong_ones_refused(self) -> None:
+        source = """
+def day(q, rng, sign):
+    demand = rng.uniform(0, 100)
+    return {"profit": 5 * min(q, demand) - 2 * q, "gradients": {"q": sign * (5 * (demand > q) - 2)}}
+"""
+
+        def order(sign: int) -> simsweep.Result:
+            with notebook(source) as names:
+                return simsweep.run({
+                    "model": {"python": names["day"], "parameters": {"sign": sign}},
+                    "decision": {"variables": {"q": {"lower": 0, "upper": 100, "start": 10}},
+                                 "objective": "profit", "goal": "max"},
+                    "method": {"name": "sgd", "budget": 3000}})
+
+        self.assertAlmostEqual(rows(order(1).table())[0]["q"], 60, delta=4)
+        with self.assertRaisesRegex(simsweep.Error, "the gradient for q disagrees"):
+            order(-1)
+
     def test_a_calibration_gives_draws(self) -> None:
         self.write("model.py", "def day(rate, rng): return {'sold': rng.gauss(rate, 1)}")
         result = simsweep.calibrate(

@@ -3,7 +3,6 @@ package compute
 import (
 	"context"
 	"fmt"
-	"math"
 	"slices"
 
 	"github.com/simsweep/simsweep/internal/part"
@@ -40,11 +39,7 @@ func (j *Job) takeObjectives(ctx context.Context, call *part.Call) (further int,
 	for i := range call.Values {
 		call.Values[i] = measure.Objective(problem, call, i)
 		if stats.IsFinite(call.Values[i]) {
-			// The number that stands for a missing objective is a constant, whose gradient the model cannot know.
-			isSubstitute := problem.Missing.Substitute && call.Values[i] == problem.Missing.Value
-			if gradient := gradientOf(call, i); isSubstitute && slices.ContainsFunc(gradient, math.IsNaN) {
-				clear(gradient)
-			}
+			measure.ClearGradientOfSubstitute(problem, call.Values[i], gradientOf(call, i))
 			continue
 		}
 		if err := j.refuseObjective(call, call.Values[i], call.Seed(i)); err != nil {

@@ -48,6 +48,15 @@ func Objective(problem *part.Problem, call *part.Call, i int) float64 {
 	return objective
 }
 
+// ClearGradientOfSubstitute sets a missing gradient to 0 if its objective is the number that the study uses in place of
+// a missing one. That number is a constant, of which the model knows nothing.
+func ClearGradientOfSubstitute(problem *part.Problem, objective float64, gradient []float64) {
+	isSubstitute := problem.Missing.Substitute && objective == problem.Missing.Value
+	if isSubstitute && slices.ContainsFunc(gradient, math.IsNaN) {
+		clear(gradient)
+	}
+}
+
 // CheckObjective returns the error with which an objective fails a run, or nil. An infinite objective always fails
 // it, and a missing one does unless the study says to skip those.
 func CheckObjective(problem *part.Problem, objective float64) error {

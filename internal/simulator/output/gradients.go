@@ -34,6 +34,14 @@ const slopeMark = Gradients + " "
 // IsSlope reports whether a name that a [Watch] has been shown is that of a slope, and not that of an output.
 func IsSlope(shown string) bool { return strings.HasPrefix(shown, slopeMark) }
 
+// ErrGradient marks the error of a gradient that is malformed, missing or not finite.
+var ErrGradient = errors.New("the function's gradients cannot be used")
+
+// A gradientError is such an error. Its text is that of its cause.
+type gradientError struct{ error }
+
+func (g gradientError) Unwrap() []error { return []error{g.error, ErrGradient} }
+
 // A GradientReader knows the decision of one cell, and so where each slope belongs.
 type GradientReader struct {
 	variables region.Variables
@@ -175,7 +183,8 @@ func (w Writer) storeGradient(t task.Task, gradient []piece) error {
 		return err
 	}
 	if i := slices.IndexFunc(row, isNotFinite); i >= 0 && hasResult {
-		return fmt.Errorf("the function's gradient for %s is %g, which is not a finite number", g.column(i), row[i])
+		return fmt.Errorf("the function's gradient for %s is %g, which is not a finite number",
+			g.variables.Column(i), row[i])
 	}
 	return nil
 }
@@ -218,7 +227,7 @@ func (g *GradientReader) read(gradient []piece, row []float64) error {
 	for i, r := range g.roles {
 		switch {
 		case r == whole && (!isGiven[i] || math.IsNaN(row[i])):
-			return omittedWhole(g.column(i))
+			return omittedWhole(g.variables.Column(i))
 		case r == choice, r == fixed && isNotFinite(row[i]):
 			row[i] = 0
 		}
@@ -277,7 +286,7 @@ func (g *GradientReader) readByName(gradient []piece, row []float64, isGiven []b
 		}
 		for k, slope := range slopes {
 			if isGiven[first+k] {
-				return fault.Mistakef("the function gives two gradients for %s", g.column(first+k))
+				return fault.Mistakef("the function gives two gradients for %s", g.variables.Column(first+k))
 			}
 			row[first+k], isGiven[first+k] = slope, true
 		}
@@ -289,7 +298,7 @@ func (g *GradientReader) readByName(gradient []piece, row []float64, isGiven []b
 		}
 		lacking := g.owners[i].Name
 		if slices.Contains(isGiven[g.owners[i].First:][:g.owners[i].Len()], true) {
-			lacking = g.column(i)
+			lacking = g.variables.Column(i)
 		}
 		if unknown == nil {
 			return fault.Mistakef("the function's gradients have nothing for %s; %s", lacking, g.advice())
@@ -311,15 +320,12 @@ func (g *GradientReader) coordinatesOf(name string) (first, size int) {
 		return v.First, v.Len()
 	}
 	for i, v := range g.owners {
-		if strings.HasPrefix(name, v.Name) && g.column(i) == name {
+		if strings.HasPrefix(name, v.Name) && g.variables.Column(i) == name {
 			return i, 1
 		}
 	}
 	return 0, 0
 }
-
-// column returns the name by which the user knows a coordinate.
-func (g *GradientReader) column(i int) string { return g.owners[i].Column(i - g.owners[i].First) }
 
 // advice ends a message about a gradient in the wrong form, with an example for this decision.
 func (g *GradientReader) advice() string {

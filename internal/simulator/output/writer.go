@@ -45,7 +45,10 @@ func (w Writer) StoreFields(t task.Task, fields []string) error {
 	if err := w.storeOutputs(t, outputs); err != nil {
 		return err
 	}
-	return w.storeGradient(t, gradient)
+	if err := w.storeGradient(t, gradient); err != nil {
+		return gradientError{err}
+	}
+	return nil
 }
 
 // storeOutputs is [Writer.StoreFields] for fields that are all outputs.

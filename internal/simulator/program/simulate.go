@@ -21,6 +21,8 @@ type Options struct {
 	// Watch is shown every output. A call that has one counts as part of a trial: it gives no notices, its failures
 	// are never turned into missing outputs, and its retries do not pause.
 	Watch output.Watch
+	// IsTrial makes a call without a Watch count as part of a trial too. It then stores its series as a run's does.
+	IsTrial bool
 	// IsCompared tells that the caller compares the results by itself, so that fewer checks of state are needed.
 	IsCompared bool
 	// InNewProcess makes the call's first simulation the first of its process.
@@ -47,7 +49,7 @@ func (j *job) kind() launch.Kind { return j.program.launch.Kind }
 
 func (j *job) timeout() time.Duration { return j.client.timeout() }
 
-func (j *job) isTrial() bool { return j.options.Watch != nil }
+func (j *job) isTrial() bool { return j.options.Watch != nil || j.options.IsTrial }
 
 // Simulate makes the calls in order, and returns how many succeeded. It stops at the first simulation that fails
 // although it was tried again, and returns a [part.Failure] for that one.
@@ -160,7 +162,7 @@ func (j *job) attempt(ctx context.Context, tasks []task.Task, inNewSession bool)
 	if err := j.client.Seeds.Err(); err != nil {
 		return 0, err
 	}
-	if j.isTrial() {
+	if j.options.Watch != nil {
 		// The trial must not see the outputs of simulations that turn out not to count.
 		var held heldOutputs
 		j.out.Watch = held.add

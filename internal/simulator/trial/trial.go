@@ -4,7 +4,8 @@
 //   - which outputs it has, and how long it takes (this file);
 //   - whether it repeats itself on one seed, or keeps state from one simulation to the next (repeats.go);
 //   - how many draws a plain program needs (draws.go);
-//   - whether its results follow the seed (seeds.go).
+//   - whether its results follow the seed (seeds.go);
+//   - whether its gradients are right (gradients.go).
 //
 // The package also checks that every name of the study is used (names.go), that the simulator works with only the files
 // that are sent to the workers (sent.go), and that a function sent from Python equals the caller's own (caller.go).

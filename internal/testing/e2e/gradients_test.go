@@ -60,7 +60,77 @@ func TestAFunctionsGradientsTakeThePlaceOfDifferences(t *testing.T) {
 	if strings.Contains(u.tables("study"), "gradients") {
 		t.Error("the gradients have become an output")
 	}
+	u.fail(2, "run", "study.yaml", "--fresh", "--set=model.parameters={sign: 1}", "--set=sweep={sign: [1, -1]}").
+		says(t, "the gradient for b disagrees")
+	u.fail(2, "validate", "study.yaml", "--set=model.python=model.py:listed", "--set=decision.objective=profit - a").
+		says(t, "the gradient for a disagrees", "its mean is 1, but", "decision.objective", "the order of the study")
+	u.fail(2, "validate", "study.yaml", "--set=model.parameters={gives: true}", "--set=sweep={gives: [true, false]}").
+		says(t, "returned no gradients here")
 	u.fail(2, "validate", "study.yaml", "--set=model.outputs=[profit, gradients]").says(t, "cannot have gradients")
 	u.fail(1, append([]string{"run", "study.yaml", "--fresh", "--set=model.python=model.py:listed"}, untried...)...).
 		says(t, "another order")
+}
+
+func TestAProgramsGradientsAreCheckedToo(t *testing.T) {
+	t.Parallel()
+	u := newUser(t)
+	u.write("model.py", `
+import json, sys
+for q in map(json.loads, sys.stdin):
+    x, n = q["x"][0], q["count"]
+    print(json.dumps({"values": [(x - 3) ** 2] * n, "gradients": [[x - 3]] * n}), flush=True)`)
+	u.write("study.yaml", "{model: {command: [python3, model.py]}, decision: {lower: 0, upper: 9, start: 7}}")
+	u.fail(2, "validate", "study.yaml").says(t, "the gradient for x1 disagrees", "method.gradient to central")
+	u.submit("validate", "study.yaml", "--set=method={name: optimize, budget: 500}").says(t, "note: the gradient for x1")
+}
+
+// A wrong sign leads sgd far from the best decision, so a result that rests on unchecked gradients must say so.
+func TestUncheckedGradientsMakeTheAnswerDoubtful(t *testing.T) {
+	t.Parallel()
+	u := newUser(t)
+	u.write("model.py", hill+`
+def fragile(b, a, rng):
+    assert a == 8, "it works only at the start"
+    return f(b, a, rng)`)
+	u.write("study.yaml", hillStudy)
+	untried := []string{"run", "study.yaml", "--fresh", "--set=model.trial=false", "--set=model.outputs=[profit]"}
+	for setting, warns := range map[string]bool{
+		"model.parameters={sign: -1}":          true,
+		"method.gradient=pathwise":             false,
+		"method.gradient=central":              false,
+		"method={name: optimize, budget: 100}": false,
+	} {
+		summary := u.submit(append(untried, "--set="+setting)...).stdout
+		if strings.Contains(summary, "unchecked") != warns || warns && !strings.Contains(summary, "no sure answer") {
+			t.Errorf("with %s the summary is:\n%s", setting, summary)
+		}
+	}
+	u.submit("validate", "study.yaml", "--json", "--set=model.python=model.py:fragile").
+		says(t, "could not be shown to be right")
+}
+
+func TestASentFunctionsGradientsGiveTheBytesOfALocalRun(t *testing.T) {
+	t.Parallel()
+	u, public := newPythonUser(t, hill, hillStudy).on(commonCluster(t)).withKey()
+	u.remoteWorker("--trust", public)
+	const method = "--set=method={name: sgd, risk: cvar, risk_of: outcome, budget: 3000}"
+	u.fail(2, "run", "study.yaml", method, "--set=model.parameters={sign: -1}").says(t, "the gradient for b disagrees")
+	u.submit("run", "study.yaml", method)
+	same(t, "the study on the cluster", u.tables("study"), u.undisturbed("study.yaml", method))
+}
+
+// The last release took a function's gradients for an output, and its stored studies must grow as they began.
+func TestAReleasesStudyKeepsGradientsAsAnOutput(t *testing.T) {
+	t.Parallel()
+	u := newUser(t)
+	u.write("model.py", hill)
+	u.write("study.yaml", hillStudy)
+	release := u.released(releaseDir(t))
+	release.submit("run", "study.yaml")
+	u.submit("run", "study.yaml", "--set=replications=2")
+	released := release.numbersOf("study", "--set=replications=2")
+	for _, column := range []string{"simulations", "a", "b"} {
+		equal(t, column, u.column("study", column), released["final "+column]...)
+	}
+	contains(t, u.tables("study"), "gradients")
 }
