@@ -106,7 +106,7 @@ func startServers(ctx context.Context, program string, f *folder, id identity, l
 
 	defer context.AfterFunc(ctx, func() { proc.KillAll(cmd.Process) })()
 	var report serverReport
-	err = json.NewEncoder(s.stdin).Encode(settings)
+	err = json.NewEncoder(s.stdin).Encode(settings) //nolint:gosec // This pipe is how the secret is handed over.
 	if err == nil {
 		err = json.NewDecoder(reports).Decode(&report)
 	}

@@ -119,8 +119,13 @@ func TestTheWheelsMakeAClusterOfTwoMachines(t *testing.T) {
 
 	u.write("remote.py", `import simsweep
 result = simsweep.simulate(lambda rng: 7, name="sent", replications=2, cluster="sweeps/cluster.json")
-print(result.status["fleet"], simsweep.open("sent", cluster="sweeps/cluster.json").table()[0]["value"])`)
-	on(spare).command(0, slices.Concat(spare, []string{filepath.Join(own, "python"), "remote.py"})...).says(t, "simsweep 7")
+print(result.status["fleet"], simsweep.open("sent", cluster="sweeps/cluster.json").table()[0]["value"])
+try:
+    simsweep.open("sent", store="elsewhere", cluster="sweeps/cluster.json")
+except simsweep.StudyError as error:
+    print(error)`)
+	script := slices.Concat(spare, []string{filepath.Join(own, "python"), "remote.py"})
+	on(spare).command(0, script...).says(t, "simsweep 7", "cannot be given with the cluster")
 }
 
 // childrenOf returns the IDs of a process's children, by the names of their programs.
@@ -143,7 +148,8 @@ func TestEveryPortOfServeNeedsASecret(t *testing.T) {
 	t.Parallel()
 	u := newUser(t).withServers()
 	cluster := u.serve("--listen=127.0.0.1:0", "--slots=1")
-	studytest.Await(t, "the compute worker", func() bool { return strings.Contains(cluster.Output(), `"compute":true`) })
+	computeWorkers := func() int { return strings.Count(cluster.Output(), `"compute":true`) } // that have been ready
+	studytest.Await(t, "the compute worker", func() bool { return computeWorkers() == 1 })
 	file, err := clusterfile.Read(filepath.Join(u.dir, "sweeps", "worker.json"))
 	studytest.Must(t, err)
 	children := childrenOf(t, cluster.PID())
@@ -166,6 +172,8 @@ func TestEveryPortOfServeNeedsASecret(t *testing.T) {
 	if !slices.Contains(ports, file.Addresses[0]) {
 		t.Fatalf("the public port %s is not among %s", file.Addresses[0], ports)
 	}
+	refusal := regexp.MustCompile(
+		`certificate required|the secret is (missing|wrong)|Authorization Violation|AccessDenied|SignatureDoesNotMatch`)
 	for _, address := range ports {
 		if !strings.HasPrefix(address, "127.0.0.1:") {
 			t.Fatalf("it listens on %s", address)
@@ -173,8 +181,7 @@ func TestEveryPortOfServeNeedsASecret(t *testing.T) {
 		for _, secret := range []string{"", "wrong"} {
 			// Some server answers on each port, so at least one of the three requests must get a refusal in words.
 			answers := askTemporal(t, address, secret) + askNATS(t, address, secret) + askStore(t, address, secret)
-			refusal := `certificate required|the secret is (missing|wrong)|Authorization Violation|AccessDenied|Signature`
-			if strings.Contains(answers, admitted) || !regexp.MustCompile(refusal).MatchString(answers) {
+			if strings.Contains(answers, admitted) || !refusal.MatchString(answers) {
 				t.Errorf("with the secret %q, %s answers:\n%s", secret, address, answers)
 			}
 		}
@@ -186,7 +193,7 @@ func TestEveryPortOfServeNeedsASecret(t *testing.T) {
 
 	// A compute worker that dies is replaced. When serve is killed, nothing of it stays.
 	studytest.Must(t, syscall.Kill(children["simsweep"], syscall.SIGKILL))
-	studytest.Await(t, "another compute worker", func() bool { return strings.Count(cluster.Output(), `"compute":true`) == 2 })
+	studytest.Await(t, "another compute worker", func() bool { return computeWorkers() == 2 })
 	family = append(family, childrenOf(t, cluster.PID())["simsweep"])
 	cluster.Kill()
 	studytest.Await(t, "the end of its children", func() bool { return !slices.ContainsFunc(family, proc.Alive) })

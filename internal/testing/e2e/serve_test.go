@@ -90,7 +90,7 @@ func TestAStudyFinishesByItselfAfterServeIsKilled(t *testing.T) {
 	files := u.read("sweeps/cluster.json") + u.read("sweeps/worker.json")
 	client := u.joined("cluster.json")
 
-	// These two must be left as they are: one study was cancelled, and one runs on another cluster that shares the store.
+	// These two must be left as they are: one is cancelled, and one will be made out to be another cluster's.
 	client.submit("run", "study.yaml", "--set=name=cancelled", "--detach")
 	client.submit("cancel", "cancelled")
 	client.submit("run", "study.yaml", "--set=name=foreign", "--fleet=nobody", "--detach")
@@ -111,7 +111,8 @@ func TestAStudyFinishesByItselfAfterServeIsKilled(t *testing.T) {
 	}
 	same(t, "after the kill", client.tables("study"), want)
 	same(t, "from the folder", u.with("SIMSWEEP_STORE=sweeps/store").tables("study"), want)
-	if resumed := second.Output(); strings.Count(resumed, "resuming") != 1 || !strings.Contains(resumed, "resuming study") {
+	resumed := second.Output()
+	if strings.Count(resumed, "resuming") != 1 || !strings.Contains(resumed, "resuming study") {
 		t.Errorf("it should resume only the study that was running here:\n%s", resumed)
 	}
 	if state := client.statusOf("cancelled").State; state != "cancelled" {
@@ -147,10 +148,11 @@ func TestAStudyFinishesByItselfAfterServeIsKilled(t *testing.T) {
 // disown makes a stored study's claim name another cluster.
 func disown(u *user, name string) {
 	own, changed := u.clusterContents().ID(), 0
-	err := filepath.WalkDir(filepath.Join(u.dir, "sweeps", "store", name), func(path string, _ fs.DirEntry, err error) error {
-		if content, _ := os.ReadFile(path); strings.Contains(string(content), own) {
+	folder := filepath.Join("sweeps", "store", name)
+	err := fs.WalkDir(os.DirFS(u.dir), folder, func(path string, entry fs.DirEntry, err error) error {
+		if err == nil && !entry.IsDir() && strings.Contains(u.read(path), own) {
 			changed++
-			return os.WriteFile(path, []byte(strings.ReplaceAll(string(content), own, "another")), 0o600)
+			u.write(path, strings.ReplaceAll(u.read(path), own, "another"))
 		}
 		return err
 	})
