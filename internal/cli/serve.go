@@ -48,6 +48,11 @@ func (p *Program) Serve() *cobra.Command {
 		if err := jobs.check(); err != nil {
 			return err
 		}
+		for _, flag := range []string{"has", "simulator", "trust"} {
+			if cmd.Flags().Changed(flag) && p.settings.Slots == 0 && !jobs.isGiven() {
+				return badInput("with --slots 0 nothing is simulated here, so give --%s to the workers", flag)
+			}
+		}
 		if o.Listen != "" {
 			if err := serve.CheckAddress(o.Listen); err != nil {
 				return exit{exitBadInput, err}

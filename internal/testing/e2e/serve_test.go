@@ -189,6 +189,7 @@ func TestServeAndItsClientsRefuseWithTheCause(t *testing.T) {
 	u.fail(1, "serve", "--data=sweeps").says(t, "already running")
 	u.fail(1, "serve", "--data=other", "--listen="+address).says(t, "cannot listen on "+address, "already in use")
 	u.fail(2, "serve", "--listen=7400").says(t, "host:port")
+	u.fail(2, "serve", "--slots=0", "--has=licence=1").says(t, "give --has to the workers")
 	u.fail(2, "serve", "--temporal="+address).says(t, "takes no --temporal")
 	u.fail(2, "list", "--cluster=sweeps/cluster.json", "--store=elsewhere").says(t, "--cluster and --store")
 	u.fail(2, "worker").says(t, "needs Temporal", "simsweep serve")
