@@ -43,6 +43,16 @@ def files_under(path: Path) -> Iterator[Path]:
             yield file
 
 
+def is_kept_by_serve(file: Path) -> bool:
+    """Whether a file is among the studies or the servers' files of `simsweep serve`.
+
+    The command has the same rule, in internal/simulator/paths.
+    """
+    return any(
+        folder.name in ("servers", "store") and (folder.parent / "servers" / "serve.lock").is_file()
+        for folder in file.parents)
+
+
 def fingerprint_of(content: bytes) -> str:
     """What a study knows a file by: the fingerprint that it states, or else its checksum."""
     stated = STATED_FINGERPRINT.match(content)

@@ -28,7 +28,7 @@ from ._document import (
     Place, has_function, is_collection, items_of, json_lines, mapping_at, model_blocks, to_json,
 )
 from ._errors import SendError, StudyError
-from ._files import USUAL_STORE, Files, files_under, is_local
+from ._files import USUAL_STORE, Files, files_under, is_kept_by_serve, is_local
 from ._parameters import Parameters, texts_in
 from ._secrets import holds_private_key, is_credentials_file, refuse_environment, refuse_secrets
 
@@ -393,7 +393,7 @@ class Study:
         for file in self.optional_files:
             if file.resolve() in data:
                 self.has_data_among_files = True
-            elif USUAL_STORE in file.parts or is_credentials_file(file):
+            elif USUAL_STORE in file.parts or is_kept_by_serve(file) or is_credentials_file(file):
                 continue
             elif not holds_private_key(file.read_bytes()):
                 self.files.copy(file, posixpath.normpath(file.as_posix()))

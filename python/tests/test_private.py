@@ -100,6 +100,7 @@ class Secrets(InFolder):
         for name, content in {
             "signing": KEY, "secrets.toml": "", "log.csv": "x\n1\n", "simsweep-results/a/b": "",
             "deck.env": "DEPTH=4000", "rates/north.txt": "2",
+            "sweeps/servers/serve.lock": "", "sweeps/store/other/study.json": "",
         }.items():
             self.write(name, content)
         study = Study({"model": {"run": ["solver"], "files": ["."]}, "data": "log.csv"})

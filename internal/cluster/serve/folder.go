@@ -18,6 +18,7 @@ import (
 //	cluster.json, worker.json   the files with which others join
 //	store/                      the studies, unless --store names another place
 //	servers/state.json          the secrets, and the settings that the next start takes over
+//	servers/serve.lock          the lock, by which a study's files also know to leave these folders out
 //	servers/nats/               NATS's streams
 //	servers/scratch/            what lasts only until the next start, such as Temporal's database
 //	servers/servers.log         the servers' messages since the latest start

@@ -117,9 +117,9 @@ func (f *finder) isSweptUp(match, pattern string) bool {
 	return false
 }
 
-// isGenerated reports whether a path is a folder of stored studies, or of Python's compiled modules.
+// isGenerated reports whether a path is a folder of stored studies, of a cluster, or of Python's compiled modules.
 func (f *finder) isGenerated(dir string) bool {
-	if name := filepath.Base(dir); name == "__pycache__" || name == "simsweep-results" {
+	if name := filepath.Base(dir); name == "__pycache__" || name == "simsweep-results" || paths.IsKeptByServe(dir) {
 		return true
 	}
 	// f.store describes the folder that the studies are stored in, if there is one.

@@ -26,6 +26,7 @@ func TestWhatModelFilesTakesIn(t *testing.T) {
 	for name, content := range map[string]string{
 		"a.txt": "", "data/b.txt": "", "data/.c.txt": "", ".git/HEAD": "", ".settings/d.txt": "", ".env": "",
 		".aws/credentials": "", "data/id": key, "signing": "", "store/old/study.json": "", "simsweep-results/e.txt": "",
+		"sweeps/servers/serve.lock": "", "sweeps/servers/scratch/temporal.db": "", "sweeps/store/other/study.json": "",
 	} {
 		studytest.Must(t, os.MkdirAll(filepath.Dir(filepath.Join(dir, name)), 0o777))
 		studytest.Must(t, os.WriteFile(filepath.Join(dir, name), []byte(content), 0o666))

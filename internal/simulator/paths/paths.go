@@ -50,6 +50,14 @@ func IsSource(file string) bool {
 // where a folder or a pattern of model.files would sweep them up.
 func IsHidden(name string) bool { return strings.HasPrefix(name, ".") }
 
+// IsKeptByServe reports whether a folder is one of the two in which "simsweep serve" keeps its servers' files and its
+// studies. By default they lie below the working folder, which is often a study's too. The folder above them is known
+// by its lock, since it may have any name, and may hold the user's own files as well.
+func IsKeptByServe(dir string) bool {
+	name := filepath.Base(dir)
+	return (name == "servers" || name == "store") && IsFile(filepath.Join(filepath.Dir(dir), "servers", "serve.lock"))
+}
+
 // InArgument returns the existing file that a command's argument names from the folder dir, and the text before it.
 // The argument may be "net.xml" or "--net=net.xml". If it names no file, all of it is the prefix. That is how a file on
 // a program's command line becomes one of the study's files.

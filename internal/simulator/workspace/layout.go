@@ -7,6 +7,8 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+
+	"github.com/simsweep/simsweep/internal/simulator/paths"
 )
 
 // This file decides which of the user's files a workspace takes an interest in. We cannot know what a simulator will
@@ -266,5 +268,5 @@ func IsEnvironment(dir string) bool {
 			return true
 		}
 	}
-	return false
+	return paths.IsKeptByServe(dir)
 }
