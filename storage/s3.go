@@ -32,6 +32,8 @@ type bucket struct {
 	client       *minio.Client
 	transport    *transport
 	name, prefix string // The prefix comes before every key. It is empty or ends in a slash.
+	// alias, unless it is empty, stands for s3://bucket/prefix in messages.
+	alias string
 	// unconditional is set once the server has said that it has no conditional writes.
 	unconditional atomic.Bool
 }
@@ -85,7 +87,9 @@ func isPlainHTTP(u *url.URL) bool {
 	return u.Host != "" && u.User == nil && (u.Scheme == "http" || u.Scheme == "https")
 }
 
-func (b *bucket) String() string { return strings.TrimSuffix("s3://"+b.name+"/"+b.prefix, "/") }
+func (b *bucket) String() string {
+	return cmp.Or(b.alias, strings.TrimSuffix("s3://"+b.name+"/"+b.prefix, "/"))
+}
 
 // now returns the time on the server's clock, going by the date of its latest reply. [Now] uses it, so that the ages of
 // objects do not depend on this machine's clock.

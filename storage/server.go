@@ -27,6 +27,8 @@ func OpenServer(s Server) (Store, error) {
 	if err != nil {
 		return nil, err
 	}
+	// A user who was shown s3://BUCKET might give that to --store, where it means somebody's bucket at Amazon.
+	b.alias = "cluster://" + s.Address
 	next := b.transport.next
 	next.Proxy = nil
 	next.TLSClientConfig = s.TLS

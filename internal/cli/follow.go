@@ -22,7 +22,7 @@ import (
 // the study, unless detach is set.
 func (p *Program) start(ctx context.Context, detach bool, start func() (*control.Started, error)) error {
 	if detach && !p.settings.Clustered() {
-		return badInput("--detach needs a cluster: set --temporal or TEMPORAL_ADDRESS")
+		return badInput("--detach needs a cluster: set --cluster, or --temporal or TEMPORAL_ADDRESS")
 	}
 	s, err := start()
 	if err != nil {

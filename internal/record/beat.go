@@ -16,8 +16,8 @@ func (f Folder) Beat(ctx context.Context, claim int) error {
 	return f.putJSON(ctx, claimKey(claim)+beatMark, time.Now())
 }
 
-// IsRemote reports whether the store is on S3, where every request costs money.
-func (f Folder) IsRemote() bool { return strings.HasPrefix(f.store.String(), "s3://") }
+// IsRemote reports whether the store is on an S3 server, where every request costs money or the server's time.
+func (f Folder) IsRemote() bool { return strings.Contains(f.store.String(), "://") }
 
 // These bound the time between two heartbeats.
 const (

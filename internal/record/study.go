@@ -52,7 +52,7 @@ func Open(ctx context.Context, store storage.Store, name string) (*Study, error)
 	// The name may be misspelt, so the error suggests the nearest one in the store.
 	if errors.Is(err, ErrNoStudy) {
 		const tooManyToSuggest = 20
-		advice := "check --store"
+		advice := "check --store or --cluster"
 		names, _ := Names(ctx, store)
 		if slices.Contains(names, name) {
 			advice = "the folder of that name holds no study"

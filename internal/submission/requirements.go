@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 
+	"github.com/simsweep/simsweep/internal/simulator/bundle"
 	"github.com/simsweep/simsweep/internal/study"
 )
 
@@ -22,7 +23,8 @@ func (r *reading) checkRequirements(c *study.Cell) error {
 	// starts nothing there and so needs no key.
 	if r.submitter.Settings.Clustered() && !r.sends() && !r.Thorough {
 		return c.Errorf("model.requirements",
-			"needs a signed study, since installing a package runs its code on the workers; set SIMSWEEP_KEY")
+			"needs a signed study, since installing a package runs its code on the workers; run it with %s",
+			bundle.Signers)
 	}
 	return nil
 }

@@ -137,7 +137,9 @@ def read(name: str, store: str) -> Files:
     """A study's files, from its lasting copy and the user's own data files."""
     home = home_of(name, store)
     if not home:
-        raise Error(f"no copy is kept of the function of a study in S3; to save {name}, {REPEAT}")
+        raise Error(
+            "no copy is kept of the function of a study in S3 or on a cluster; "
+            f"to save {name}, {REPEAT}")
     if not os.path.exists(home / LATEST):
         raise Error(f"{name} was not made by you here from a function or a dict; copy its file")
     folder = home / (home / LATEST).read_text()

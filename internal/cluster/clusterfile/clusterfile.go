@@ -16,6 +16,8 @@ import (
 	"path/filepath"
 	"sync/atomic"
 
+	"golang.org/x/crypto/ssh"
+
 	"github.com/simsweep/simsweep/internal/secret"
 	"github.com/simsweep/simsweep/internal/text"
 )
@@ -86,6 +88,12 @@ func (f *File) check() error {
 		return errors.New("has no valid certificate")
 	case len(f.Addresses) == 0:
 		return errors.New("has no address")
+	}
+	if _, _, _, _, err := ssh.ParseAuthorizedKey([]byte(f.TrustedKey)); err != nil {
+		return errors.New("has no valid trusted key")
+	}
+	if _, err := ssh.ParsePrivateKey([]byte(f.SigningKey)); err != nil && f.SigningKey != "" {
+		return errors.New("has a damaged signing key")
 	}
 	for _, address := range f.Addresses {
 		if _, _, err := net.SplitHostPort(address); err != nil {

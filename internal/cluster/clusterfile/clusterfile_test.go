@@ -1,12 +1,15 @@
 package clusterfile
 
 import (
+	"crypto/ed25519"
 	"encoding/pem"
 	"net/http/httptest"
 	"os"
 	"path/filepath"
 	"strings"
 	"testing"
+
+	"golang.org/x/crypto/ssh"
 
 	"github.com/simsweep/simsweep/internal/secret"
 )
@@ -15,9 +18,14 @@ import (
 func validContents(t *testing.T) Contents {
 	server := httptest.NewTLSServer(nil) // It is only a source of a certificate.
 	t.Cleanup(server.Close)
+	key, err := ssh.NewPublicKey(make(ed25519.PublicKey, ed25519.PublicKeySize))
+	if err != nil {
+		t.Fatal(err)
+	}
 	return Contents{
 		Format: Format, Addresses: []string{"127.0.0.1:7400"}, Secret: secret.ClusterPrefix + strings.Repeat("AB", 13),
 		Certificate: string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: server.Certificate().Raw})),
+		TrustedKey:  string(ssh.MarshalAuthorizedKey(key)),
 	}
 }
 
@@ -26,6 +34,8 @@ func TestAFileThatLacksSomethingIsRefusedWithTheCause(t *testing.T) {
 	for cause, damage := range map[string]func(*Contents){
 		"has no secret":            func(c *Contents) { c.Secret = "" },
 		"has no valid certificate": func(c *Contents) { c.Certificate = "none" },
+		"has no valid trusted key": func(c *Contents) { c.TrustedKey = "" },
+		"a damaged signing key":    func(c *Contents) { c.SigningKey = "cut short" },
 		"has no address":           func(c *Contents) { c.Addresses = nil },
 		"not host:port":            func(c *Contents) { c.Addresses = []string{"lab1"} },
 		"a later release":          func(c *Contents) { c.Format = Format + 1 },

@@ -73,7 +73,7 @@ func (c *Controller) judge(ctx context.Context, s *record.Study, lease record.Le
 			return Verdict{
 				State: record.Interrupted,
 				Message: fmt.Sprintf("no worker has attended it for %s; "+
-					"with --temporal, status can tell whether it only waits for one", quiet),
+					"with its --cluster or --temporal, status can tell whether it only waits for one", quiet),
 			}
 		}
 	case s.HasLapsed(ctx, lease, 0): // The study is a local run, whose heartbeat has stopped.

@@ -126,7 +126,7 @@ func (r *Refusal) Error() string {
 func (*Refusal) Unwrap() error { return storage.ErrDenied }
 
 // explainRefusal returns a [*Refusal] in place of the error of a request, if the cluster file is to blame for it.
-// isDenial tells that the server has answered, and has not accepted the secret.
+// It also rewords a failure to connect. isDenial tells that the server has answered, and has not accepted the secret.
 func (s *Settings) explainRefusal(ctx context.Context, err error, isDenial bool) error {
 	f := s.Cluster
 	if err == nil || f == nil {
@@ -143,11 +143,16 @@ func (s *Settings) explainRefusal(ctx context.Context, err error, isDenial bool)
 	if cause := f.Find(ctx); errors.Is(cause, clusterfile.ErrStranger) {
 		return &Refusal{cause.Error()}
 	}
+	// The user knows of a cluster, and not of the S3 server that happens to be asked first.
+	if failure, ok := errors.AsType[*net.OpError](err); ok && failure.Op == "dial" {
+		return fmt.Errorf("cannot reach the cluster at %s (%w); check that simsweep serve runs there",
+			f.Addresses[0], failure.Err)
+	}
 	return err
 }
 
 // ExplainStoreError returns a [*Refusal] in place of an error of the cluster's own store, if the cluster file is to
-// blame for it. Otherwise it returns the error as it is.
+// blame for it, and says so if the cluster is down. It returns any other error as it is.
 func (s *Settings) ExplainStoreError(ctx context.Context, err error) error {
 	if s.Cluster == nil || s.Cluster.Store != "" {
 		return err

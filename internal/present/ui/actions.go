@@ -59,7 +59,7 @@ func (s *Server) resume(ctx context.Context, study *record.Study) error {
 		return err
 	case s.control.Clustered(): // The workers will run it, so the two refusals below do not apply.
 	case lease.Queue != "":
-		return fmt.Errorf("%s ran on the fleet %s; start submit ui with --temporal to resume it there",
+		return fmt.Errorf("%s ran on the fleet %s; start submit ui with --temporal or --cluster to resume it there",
 			study.Name, lease.Queue)
 	case external:
 		return fmt.Errorf("these pages never start a simulator; in the study's folder, run: submit resume %s",

@@ -67,7 +67,7 @@ type listed struct {
 // stoppedAtOnce returns how many stopped studies one renewal reads. They can take turns, because a stopped study
 // changes only if it is resumed.
 func (l *lister) stoppedAtOnce() int {
-	if strings.HasPrefix(l.control.Store.String(), "s3://") { // Requests to S3 cost money.
+	if strings.Contains(l.control.Store.String(), "://") { // Requests to S3 cost money.
 		return 10
 	}
 	return 200

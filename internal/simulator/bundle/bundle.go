@@ -219,6 +219,9 @@ func (t Trust) Open(signed []byte, subject Subject) (*Bundle, error) {
 	return b, st.check(subject)
 }
 
+// Signers names the two ways in which a user has a simulator signed, for messages.
+const Signers = "SIMSWEEP_KEY, or with the cluster.json of simsweep serve"
+
 // check refuses a statement unless it has the study's own name, document and files, all inside the study's folder.
 func (st *statement) check(subject Subject) error {
 	if st.Study != subject.Name {
@@ -226,13 +229,13 @@ func (st *statement) check(subject Subject) error {
 	}
 	if st.Document != subject.documentDigest() {
 		return refuse("the study's model or other settings are not those that were signed; " +
-			"submit run again with SIMSWEEP_KEY")
+			"submit run again with " + Signers)
 	}
 	isSameFile := func(f file, path string) bool {
 		return f.Path == path && cmp.Or(f.Fingerprint, f.Digest) == subject.Files[path]
 	}
 	if !slices.EqualFunc(st.Files, subject.paths(), isSameFile) {
-		return refuse("the study's files are not those that were signed; submit run again with SIMSWEEP_KEY")
+		return refuse("the study's files are not those that were signed; submit run again with " + Signers)
 	}
 	for _, f := range st.Files {
 		if !staysInside(f.Path) {

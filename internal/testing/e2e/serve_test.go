@@ -101,6 +101,7 @@ func TestAStudyFinishesByItselfAfterServeIsKilled(t *testing.T) {
 	waiting := client.background("run", "study.yaml")
 	u.awaitFile("gate.waiting")
 	first.Kill()
+	client.fail(1, "list").says(t, "cannot reach the cluster at "+address, "simsweep serve")
 	disown(u, "foreign")
 	u.write("gate", "")
 
@@ -109,6 +110,7 @@ func TestAStudyFinishesByItselfAfterServeIsKilled(t *testing.T) {
 	if !waiting.State().Success() {
 		t.Fatalf("the waiting run ended with %s", waiting.State())
 	}
+	contains(t, waiting.Output(), "results are in cluster://"+address+"/study")
 	same(t, "after the kill", client.tables("study"), want)
 	same(t, "from the folder", u.with("SIMSWEEP_STORE=sweeps/store").tables("study"), want)
 	resumed := second.Output()
