@@ -31,8 +31,8 @@ func (p *Program) Serve() *cobra.Command {
 			"Once it is ready it writes two files into --data. Give cluster.json to --cluster\n" +
 			"to run studies, and worker.json to start a worker. Whoever has cluster.json can\n" +
 			"run programs on every worker, so keep it as secret as a login.\n\n" +
-			"Started again on the same folder, it keeps its secrets, --listen and --store,\n" +
-			"and resumes the studies that were running.",
+			"Started again on the same folder, it keeps its secrets, --listen, --store and\n" +
+			"--fleet, and resumes the studies that were running.",
 		Example: "  simsweep serve --data ~/sweeps --listen lab1:7400\n" +
 			"  simsweep serve --data ~/sweeps --listen 0.0.0.0:7400 --slots 0 --store s3://bucket/team",
 		Args: cobra.NoArgs,

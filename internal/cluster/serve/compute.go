@@ -23,8 +23,11 @@ func (c *Cluster) Compute(ctx context.Context, flags []string, log io.Writer, no
 	if err != nil {
 		return err
 	}
-	// Under --events a command stops when its standard input ends.
-	arguments := append([]string{"worker", "--events", "--role=compute", "--cluster=" + c.LocalWorkerFile()}, flags...)
+	// Under --events a command stops when its standard input ends. The fleet is named although the file has it, since
+	// SIMSWEEP_FLEET would take precedence over the file.
+	arguments := append([]string{
+		"worker", "--events", "--role=compute", "--cluster=" + c.LocalWorkerFile(), "--fleet=" + c.settings.Fleet,
+	}, flags...)
 	for {
 		var readiness readinessWatch
 		cmd := exec.Command(self, arguments...) //nolint:noctx // It is stopped through its standard input.

@@ -75,6 +75,7 @@ func (f *folder) ownStore() string { return filepath.Join(f.path, "store") }
 type state struct {
 	identity
 	Listen string `json:"listen"`
+	Fleet  string `json:"fleet"`
 	Store  string `json:"store,omitempty"` // Store is empty for the folder's own, so the folder can be moved.
 }
 

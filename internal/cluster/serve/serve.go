@@ -2,8 +2,8 @@
 // join it. It is behind the command "simsweep serve".
 //
 // The servers are Temporal, NATS and an S3 server. They run in a second program, simsweep-server, whose source is in
-// /server. folder.go says what the folder holds, identity.go makes the secrets, address.go works out the addresses, and
-// servers.go starts that program.
+// /server. folder.go says what the folder holds, identity.go makes the secrets, address.go works out the addresses,
+// store.go checks the place for the studies, and servers.go starts that program.
 package serve
 
 import (
@@ -12,10 +12,8 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"os"
 	"path/filepath"
 	"slices"
-	"strings"
 	"sync"
 
 	"github.com/simsweep/simsweep/internal/cluster/clusterfile"
@@ -87,18 +85,20 @@ func (c *Cluster) start(ctx context.Context, program string, o Options) error {
 	if err != nil {
 		return err
 	}
-	if state.Store, err = absoluteStore(cmp.Or(o.Store, state.Store)); err != nil {
+	if state.Store, err = storeOf(o.Store, state.Store); err != nil {
 		return err
 	}
 	c.Store = cmp.Or(state.Store, c.folder.ownStore())
+	// The studies that are resumed keep their fleet, so its workers must too.
+	state.Fleet = cmp.Or(o.Base.ChosenFleet(), state.Fleet, o.Base.Fleet)
 	contents := state.contents()
-	contents.Fleet, contents.NATS = o.Base.Fleet, o.NATS
+	contents.Fleet, contents.NATS = state.Fleet, o.NATS
 	served := ""
 	if o.OpensStore || isBucket(c.Store) {
 		contents.Store = c.Store
 	} else {
 		served = c.Store
-		if err := os.MkdirAll(served, private); err != nil {
+		if err := c.folder.prepareToServe(served); err != nil {
 			return err
 		}
 	}
@@ -134,17 +134,6 @@ func (c *Cluster) start(ctx context.Context, program string, o Options) error {
 	contents.Addresses = place.addresses()
 	c.Address = contents.Addresses[0]
 	return c.publish(contents, o.Notify)
-}
-
-// isBucket reports whether a store's location is a URL, and not a folder.
-func isBucket(location string) bool { return strings.Contains(location, "://") }
-
-// absoluteStore returns a store's location in a form that holds in any working folder. It leaves "" as it is.
-func absoluteStore(location string) (string, error) {
-	if location == "" || isBucket(location) {
-		return location, nil
-	}
-	return filepath.Abs(location)
 }
 
 // resume checks that the store and Temporal answer, and starts the workflows of the studies that were running.

@@ -138,6 +138,9 @@ func (s *Settings) Resolve() (err error) {
 // StoreLocation returns the folder or bucket that --store or its default names. It is empty under --cluster.
 func (s *Settings) StoreLocation() string { return s.location }
 
+// ChosenFleet returns the fleet that --fleet or its variable names, or "" if the user has named none.
+func (s *Settings) ChosenFleet() string { return s.chosenFleet }
+
 // temporalAddress returns Temporal's host and port, for messages.
 func (s *Settings) temporalAddress() string {
 	if s.Cluster != nil {

@@ -147,9 +147,10 @@ func childrenOf(t *testing.T, pid int) map[string]int {
 func TestEveryPortOfServeNeedsASecret(t *testing.T) {
 	t.Parallel()
 	u := newUser(t).withServers()
-	cluster := u.serve("--listen=127.0.0.1:0", "--slots=1")
+	cluster := u.with("SIMSWEEP_FLEET=overruled").serve("--listen=127.0.0.1:0", "--slots=1", "--fleet=lab")
 	computeWorkers := func() int { return strings.Count(cluster.Output(), `"compute":true`) } // that have been ready
 	studytest.Await(t, "the compute worker", func() bool { return computeWorkers() == 1 })
+	contains(t, cluster.Output(), `"fleet":"lab","control":false`)
 	file, err := clusterfile.Read(filepath.Join(u.dir, "sweeps", "worker.json"))
 	studytest.Must(t, err)
 	children := childrenOf(t, cluster.PID())

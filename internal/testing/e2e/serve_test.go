@@ -86,7 +86,7 @@ func TestAStudyFinishesByItselfAfterServeIsKilled(t *testing.T) {
 	u := newPythonUser(t, gatedModel, gatedStudy).withServers()
 	want := u.undisturbed("study.yaml")
 	address := devcluster.FreeAddress()
-	first := u.serve("--listen="+address, "--slots=0")
+	first := u.serve("--listen="+address, "--slots=0", "--fleet=lab")
 	files := u.read("sweeps/cluster.json") + u.read("sweeps/worker.json")
 	client := u.joined("cluster.json")
 
@@ -105,7 +105,7 @@ func TestAStudyFinishesByItselfAfterServeIsKilled(t *testing.T) {
 	disown(u, "foreign")
 	u.write("gate", "")
 
-	// The new start has neither --listen nor a worker of its own, so the worker from before must find it again.
+	// The new start has no --listen, --fleet or worker of its own, so the worker from before must find it again.
 	second := u.serve("--slots=0")
 	if !waiting.State().Success() {
 		t.Fatalf("the waiting run ended with %s", waiting.State())
