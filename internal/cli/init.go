@@ -29,6 +29,7 @@ var examples = []example{
 	{"calls", "a raw call log with rush hours, kinds of caller and patience: how many agents", "submit run calls.yaml"},
 	{"outbreak", "an epidemic calibrated to what was observed, and then how many beds",
 		"submit run calibrate.yaml && submit results calibrate --table draws > draws.csv && submit run beds.yaml"},
+	{"portfolio", "correlated returns and gradients: the mix with the least CVaR", "submit run portfolio.yaml"},
 	{"r", "an R function and a spreadsheet: a stock level", "submit run stock.yaml"},
 	{"ngspice", "a circuit solver's own deck, with no wrapper: which resistor", "submit run snubber.yaml"},
 	{"market", "a risk-averse price from ten observations in a CSV file", "submit run market.yaml"},
