@@ -34,9 +34,12 @@ func (r *Region) ProjectScaled(x, scale []float64) {
 func (r *Region) moveToNearest(x, scale []float64, constraints []Linear) bool {
 	// Redundant inequalities may contradict each other by a rounding error, so they are given that much room.
 	const roundingErrorsInside = -1
-	nearest := slices.Clone(x)
-	if !r.projectSome(nearest, scale, constraints, r.IsFree, roundingErrorsInside) {
-		return false
+	nearest := r.nearestByOneConstraint(x, scale, constraints)
+	if nearest == nil {
+		nearest = slices.Clone(x)
+		if !r.projectSome(nearest, scale, constraints, r.IsFree, roundingErrorsInside) {
+			return false
+		}
 	}
 	// The result is off by the rounding error of a move that may have been long. A coordinate that is so near to a
 	// bound belongs on it: a weight that the search has dropped should be 0, and not 1e-17.

@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"pgregory.net/rapid"
 
+	"github.com/simsweep/simsweep/algo/random"
 	"github.com/simsweep/simsweep/algo/vector"
 )
 
@@ -63,6 +64,27 @@ func TestProjectionUnderLinearConstraintsIsTheNearestPoint(t *testing.T) {
 			}
 		}
 	})
+}
+
+func TestOneConstraintIsProjectedOntoAsTheGeneralSolverDoes(t *testing.T) {
+	var s random.Stream
+	for trial := range 300 {
+		s.Open(random.NewKey(1).Child(trial))
+		d := 2 + trial%20
+		r, x, scale := simplex(d), make([]float64, d), make([]float64, d)
+		c := &r.Linear[0]
+		for i := range x {
+			x[i], scale[i], c.Weights[i] = s.Normal(), math.Exp(2*s.Normal()), s.Normal()
+			if s.Uniform() < 0.5 {
+				r.Upper[i] = r.Start[i] + s.Uniform()
+			}
+		}
+		c.Limit, c.Equal = vector.Dot(c.Weights, r.Start), trial%3 > 0
+		got := r.nearestByOneConstraint(x, scale, r.Linear)
+		if !r.projectSome(x, scale, r.Linear, r.IsFree, 0) || !floats.EqualApprox(got, x, 1e-7) {
+			t.Fatalf("trial %d gives %v, want %v", trial, got, x)
+		}
+	}
 }
 
 func TestAWeightThatIsDroppedIsExactlyZero(t *testing.T) {
