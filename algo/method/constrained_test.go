@@ -19,8 +19,8 @@ func TestSGDFindsTheOptimumUnderLinearConstraints(t *testing.T) {
 		best                       []float64
 	}{
 		{
-			name:       "weights that sum to 1, from a start that does not",
-			decision:   "{variables: {w: {size: 4, lower: 0, start: 1}}, constraints: [sum(w) == 1, 2 * sum(w) <= 2]}",
+			name:       "weights that sum to 1, from a rounded start",
+			decision:   "{variables: {w: {size: 4, lower: 0, start: 0.26}}, constraints: [sum(w) == 1, 2 * sum(w) <= 2]}",
 			curvatures: []float64{1, 1, 4, 1}, centres: []float64{10.5, 10.4, 2.6, 9}, units: []float64{1, 1, 1, 1},
 			keeps: func(x []float64) bool { return math.Abs(vector.Sum(x)-1) < 1e-14 },
 			best:  []float64{0.5, 0.4, 0.1, 0},
@@ -51,7 +51,7 @@ func TestSGDFindsTheOptimumUnderLinearConstraints(t *testing.T) {
 			}
 			return cost
 		}}
-		for _, method := range []string{"{name: sgd}", "{name: sgd, update: adam}"} {
+		for _, method := range []string{"{name: sgd}", "{name: sgd, update: adam}", "{name: sgd, budget: 50000}"} {
 			r := f.Run(t, "replications: 3, decision: "+c.decision+", method: "+method).Sound()
 			for _, x := range r.Decisions(0) {
 				for i := range x {
@@ -60,6 +60,22 @@ func TestSGDFindsTheOptimumUnderLinearConstraints(t *testing.T) {
 			}
 			if warnings := strings.Join(r.Warnings(0), ""); warnings != "" {
 				t.Errorf("%s under %s warns: %s", c.name, method, warnings)
+			}
+		}
+	}
+}
+
+func TestAStartFarOutsideTheConstraintsIsRefused(t *testing.T) {
+	f := studytest.Function{Cost: func(x, _ []float64, _ *random.Stream) float64 { return x[0] }}
+	lab := studytest.New(t, f.Entry())
+	for _, decision := range []string{
+		"{variables: {w: {size: 4, lower: 0, upper: 1e6, start: 25}}, constraints: [sum(w) == 1]}",  // in percent
+		"{variables: {w: {size: 4, lower: 0, upper: 100, start: 10}}, constraints: [sum(w) >= 90]}", // reversed
+	} {
+		for _, method := range []string{"sgd", "{name: optimize, budget: 100}"} {
+			err := lab.Refusal("{model: function, method: " + method + ", decision: " + decision + "}")
+			if err == nil || !strings.Contains(err.Error(), "do not hold at the start") {
+				t.Errorf("%s under %s gives %v", decision, method, err)
 			}
 		}
 	}

@@ -11,6 +11,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/simsweep/simsweep/algo/region"
+	"github.com/simsweep/simsweep/algo/vector"
 	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/run/tabulate"
@@ -121,9 +122,10 @@ func (c *Cell) bind(outputs []string) {
 }
 
 // meetConstraints completes the start so that it meets the linear constraints. It first tries to move only the
-// coordinates for which the study states no value. If that fails, a search starts from the nearest legal point.
-// If there is none, or the method does not search, the study is at fault. But with a fixed variable, which a sweep may
-// have set, the fault may be this cell's alone. The cell is then marked as excluded, and is never simulated.
+// coordinates for which the study states no value. If that fails and no variable is fixed, the study is at fault,
+// unless it is a search whose start was only rounded. With a fixed variable, which a sweep may have set, the fault may
+// be this cell's alone. A search then starts from the nearest legal point. If there is none, or the method does not
+// search, the cell is marked as excluded and is never simulated.
 func (c *Cell) meetConstraints(form *decisionForm) error {
 	problem := &c.Plan.Problem
 	r := &problem.Region
@@ -147,13 +149,15 @@ func (c *Cell) meetConstraints(form *decisionForm) error {
 		r.Start = start
 	case !r.Legalise(moved, scale) && !form.anyFixed:
 		return key.Errorf("constraints", "leave no decision within the bounds")
-	case !form.anyFixed && !c.kind.Searches():
-		return key.Errorf("constraints", "do not hold at the start, %s", r.Variables.Show(r.Start))
+	// A start that is far outside is the only sign of a constraint that is reversed, or is in other units.
+	case !form.anyFixed && !(c.kind.Searches() && isRounded(r.Start, moved, scale)):
+		return key.Errorf("constraints", "do not hold at the start, %s; correct the one that is wrong, "+
+			"or leave out the start", r.Variables.Show(r.Start))
 	case !c.kind.Searches() || !r.Legalise(moved, scale):
 		problem.Excluded = true
 	default:
 		if !form.anyFixed {
-			c.notes = append(c.notes, fmt.Sprintf("the start, %s, breaks decision.constraints, "+
+			c.notes = append(c.notes, fmt.Sprintf("the start, %s, just misses decision.constraints, "+
 				"so the search starts from the nearest decision that keeps them", r.Names().Show(r.Start)))
 		}
 		r.Start = moved
@@ -165,6 +169,18 @@ func (c *Cell) meetConstraints(form *decisionForm) error {
 		r.Linear = nil
 	}
 	return nil
+}
+
+// isRounded reports whether a start may be a legal point that the user has rounded, as 0.33 is a third. It is then very
+// near that point, both beside the size of its own numbers and beside each coordinate's span.
+func isRounded(start, legal, spans []float64) bool {
+	const mostError = 0.05 // which is that of a number with two significant digits
+	for i, x := range start {
+		if math.Abs(x-legal[i]) > mostError*min(vector.MaxAbs(start), spans[i]) {
+			return false
+		}
+	}
+	return true
 }
 
 // absorbIntoSum reports whether a linear constraint is just an upper limit on the sum of all the coordinates. If so, it
