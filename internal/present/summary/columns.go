@@ -378,6 +378,7 @@ func (s *Summary) Legend() string {
 
 // intervalLegend returns the legend's first sentence, which says what the numbers and their ± are.
 func (s *Summary) intervalLegend() string {
+	isRecommended := func(c *analysis.Cell) bool { return c.Recommended != nil }
 	switch {
 	case s.Study.EveryKind(part.Kind.Calibrates):
 		return "A p-value below 0.01 means that the model could not have given the observations."
@@ -386,8 +387,12 @@ func (s *Summary) intervalLegend() string {
 	case s.Study.Replications == 1:
 		return "Each cell is one run, so ± is that run's own interval where it has one. " +
 			"Raise replications to get the others."
-	case s.CellsThat(func(c *analysis.Cell) bool { return c.Recommended != nil }) != nil:
-		return "Each decision is that of the cell's best run. " +
+	case s.CellsThat(isRecommended) != nil:
+		subject := "Each decision"
+		if slices.ContainsFunc(s.CellsThat(isRecommended), func(cell int) bool { return s.Tails(cell) != nil }) {
+			subject = "Each decision, and each tail that is limited,"
+		}
+		return subject + " is that of the cell's best run. " +
 			"Each other number is the mean of its ok runs ± its 95% interval."
 	}
 	return "Each number is the mean of a cell's ok runs ± its 95% interval."

@@ -78,8 +78,14 @@ func (t *table) addTails() {
 			texts[cell][title] = estimate
 		}
 	}
-	for _, title := range titles[:min(len(titles), mostOutputs)] {
-		t.add(title, true, objectivePriority, func(cell int) string { return texts[cell][title] })
+	for k, title := range titles[:min(len(titles), mostOutputs)] {
+		// These columns are wide. The first ranks with the outputs that the study names, and the others give way to the
+		// verdict, which is about them all.
+		priority := leadingPriority
+		if k > 0 {
+			priority = chancePriority
+		}
+		t.add(title, true, priority, func(cell int) string { return texts[cell][title] })
 	}
 }
 

@@ -2,6 +2,7 @@ package summary
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/simsweep/simsweep/algo/sequential"
 	"github.com/simsweep/simsweep/internal/analysis"
@@ -42,6 +43,10 @@ func (s *Summary) selectionSentence(selection *analysis.Selection) string {
 		best = "the best feasible one"
 	}
 	switch {
+	// The answer judges the limits by one interval, which a cell may pass before it passes the rule's repeated tests.
+	case leader < 0 && slices.ContainsFunc(open, func(i int) bool { return s.Cells[i].Feasibility == analysis.Kept }):
+		return s.limitCameFirst() + ", so nothing is guaranteed: the guarantee takes a stricter test of the limits " +
+			"than a 95% interval, and no cell has passed that; raise replications to go on."
 	case open != nil && leader < 0:
 		return s.limitCameFirst() + ", and no cell has been shown to be feasible; raise replications to go on."
 	case open != nil:

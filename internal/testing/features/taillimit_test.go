@@ -3,6 +3,7 @@ package features
 import (
 	"fmt"
 	"math"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -168,5 +169,28 @@ func TestWhatCannotGoWithALimitOnATailIsRefused(t *testing.T) {
 		if err := lab.Refusal(study, setting); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s gives %v, want %q", setting, err, want)
 		}
+	}
+}
+
+func TestTheTableOfSeveralTailsKeepsTheObjectiveAndSaysWhoseTheyAre(t *testing.T) {
+	r := exposure(normalShock).Run(t, "replications: 2, method: {name: optimize, budget: 5000}, "+
+		"decision: {variables: {x: {lower: 0, upper: 20}}, constraints: "+
+		"['cvar(loss + 100, 0.95) <= 110', 'var(loss + 100, 0.9) <= 110', 'cvar(2 * loss + 100, 0.9) <= 130']}")
+	text := r.Summary().Text(100, false)
+	if !regexp.MustCompile(`(?m)^cell .* value .*cvar\(loss \+ 100, 0.95\)`).MatchString(text) ||
+		!strings.Contains(text, "Each decision, and each tail that is limited, is that of the cell's best run") {
+		t.Error(text)
+	}
+}
+
+// The tail is 8.25. Its 95% interval over these runs is within the limit, but the wider one of until is not.
+func TestUntilDoesNotDenyWhatTheAnswerSaysOfALimit(t *testing.T) {
+	const study = "method: simulate, sweep: {x: [4, 9]}, replications: 3000, " +
+		"decision: {variables: {x: {lower: 0}}, objective: value, constraints: ['cvar(loss, 0.95) <= %g']}"
+	f := exposure(normalShock)
+	limit := f.Run(t, fmt.Sprintf(study, 10.0)).Summary().Tail(0, 0).High + 0.01
+	s := f.Run(t, fmt.Sprintf(study, limit), "until.best_within=0.1").Summary()
+	if s.Answer.Cell != 0 || !strings.Contains(s.Conclusion(), "takes a stricter test of the limits") {
+		t.Error(s.AnswerText(), s.Conclusion())
 	}
 }
