@@ -70,6 +70,7 @@ class Client(InFolder):
         result = self.shop()
         self.assertEqual(result.decision, {"stock": 10})
         self.assertIn("stock = 10", result.answer)
+        self.assertEqual((result.risk, result.alpha, result.risk_of), ("mean", None, None))
         profit = result.details["results"]["profit"]
         self.assertLess(profit["range_low"], profit["ci_low"])
         written = json.loads(command("results", result.name, "--format", "json"))

@@ -68,6 +68,7 @@ func (h pastReturns) best(limit float64) (leastCVaR, leastMean float64) {
 }
 
 func TestThePortfolioExampleMatchesItsClosedForm(t *testing.T) {
+	studytest.Slow(t)
 	t.Parallel()
 	u := newPythonUser(t, "", "{model: response}")
 	u.submit("init", "portfolio")
@@ -99,4 +100,39 @@ func TestThePortfolioExampleMatchesItsClosedForm(t *testing.T) {
 	studytest.Within(t, "the mean loss under the limit", mean, leastMean, 0.05*math.Abs(leastMean))
 	studytest.Within(t, "the reported tail", limit+u.numbers("limit", "excess1")[0], cvar,
 		3*u.numbers("limit", "excess1_se")[0])
+}
+
+func TestAPortfolioHasTheSameBytesAfterAKillAndOnTheCluster(t *testing.T) {
+	if !studytest.Soak() {
+		t.Skip("it runs nine studies, so it is left to make soak")
+	}
+	t.Parallel()
+	const function = "import random\ndef f(w, seed):\n assert min(w) >= 0 and abs(sum(w) - 1) < 1e-12, w\n" +
+		" r = random.Random(seed)\n return {'loss': sum(x * r.gauss(-k, k * k) for k, x in enumerate(w, 1))}"
+	for name, keys := range map[string]string{
+		"a limit on a tail":     "'cvar(loss, 0.9) <= 3']}, method: {name: optimize, budget: 6000}",
+		"a sweep's tail":        "'var(loss, 0.9) <= 3']}, method: simulate, replications: 400",
+		"a tail as the measure": "]}, method: {name: sgd, risk: cvar, risk_of: outcome, budget: 6000}",
+	} {
+		source := "{model: {python: \"model.py:f\"}, execution: {batches: 3, slice: 5ms}, decision: {objective: loss, " +
+			"variables: {w: {size: 3, lower: 0, upper: 1, start: [0.5, 0.3, 0.2]}}, " +
+			"constraints: [sum(w) == 1, " + keys + "}"
+		u := newPythonUser(t, function, source)
+		u.submit("run", "study.yaml", "--slots=1")
+		want := u.tables("study")
+
+		killed := newPythonUser(t, function, source)
+		first := killed.background("run", "study.yaml", "--slots=2")
+		studytest.Await(t, "a result or a checkpoint", func() bool {
+			return killed.glob("study/checkpoints/*") != nil || killed.glob("study/final/*") != nil
+		})
+		first.Kill()
+		killed.submit("run", "study.yaml", "--slots=2")
+		same(t, name+" after a kill", killed.tables("study"), want)
+
+		c := u.on(commonCluster(t))
+		c.worker("--slots=2", "--simulator=default=python:model.py:f")
+		c.submit("run", "study.yaml")
+		same(t, name+" on the cluster", c.tables("study"), want)
+	}
 }
