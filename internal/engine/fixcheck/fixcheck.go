@@ -161,6 +161,10 @@ func (c *cellCheck) compare(ctx context.Context, s *sample) error {
 	// The fixed simulator has other outputs, which the stored runs lack.
 	case comparer.hasNewColumns():
 		c.verdict.Outcome = record.Reshaped
+	// A stored simulation asks for its gradient in the old way, so to repeat it would say nothing of a new run.
+	case mayUseGradients(cell.Plan.Method) && c.hasGainedOrLostGradients():
+		c.verdict.Outcome = record.Differs
+		c.verdict.Finding = "the function has begun or ceased to return gradients"
 	// Nothing could be done again within a tenth of the cell's work.
 	case len(repetitions) == 0:
 		c.verdict.Outcome = record.Unchecked
@@ -168,6 +172,25 @@ func (c *cellCheck) compare(ctx context.Context, s *sample) error {
 		return c.repeatAll(ctx, cell, comparer, repetitions)
 	}
 	return nil
+}
+
+// mayUseGradients reports whether a method may work in another way if its simulator gives gradients. The plan of a
+// search need not show that, if the simulator now gives none.
+func mayUseGradients(method *part.MethodPlan) bool {
+	return method.Gradient != part.NoGradient || method.Kind.Searches()
+}
+
+// hasGainedOrLostGradients reports whether the trials before and after the fix differ on a function's gradients.
+func (c Checker) hasGainedOrLostGradients() bool {
+	if c.Stored.Simulator == nil || c.Next.Simulator == nil {
+		return false
+	}
+	for function, gave := range c.Stored.Simulator.Gradients.ByFunction {
+		if gives, isKnown := c.Next.Simulator.Gradients.ByFunction[function]; isKnown && gives != gave {
+			return true
+		}
+	}
+	return false
 }
 
 // repeatAll makes the repetitions in order, until one differs or the time is up.

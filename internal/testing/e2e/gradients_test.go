@@ -134,3 +134,17 @@ func TestAReleasesStudyKeepsGradientsAsAnOutput(t *testing.T) {
 	}
 	contains(t, u.tables("study"), "gradients")
 }
+
+// To leave the gradients out is the simplest repair of wrong ones.
+func TestAFixMayTakeAwayOrAddGradients(t *testing.T) {
+	t.Parallel()
+	u := newUser(t)
+	u.write("model.py", hill)
+	u.write("study.yaml", hillStudy)
+	u.submit("run", "study.yaml")
+	for _, fix := range [][2]string{{"gives=False", "5000"}, {"gives=True", "1000"}} {
+		u.write("model.py", strings.Replace(hill, "gives=True", fix[0], 1))
+		u.submit("run", "study.yaml", "--fixed")
+		equal(t, "the simulations after "+fix[0], u.column("study", "simulations"), fix[1])
+	}
+}
