@@ -107,5 +107,5 @@ generate: ## the vector kernels, the reference page and the schema
 dist: ## archives and their checksums
 	go run ./internal/dist -version '$(VERSION)' -out '$(DIST)' $(PLATFORMS)
 
-wheel: ## the Python package and its servers, as two wheels for each platform
-	python3 python/wheels.py '$(DIST)' '$(VERSION)' $(PLATFORMS)
+wheel: ## the Python package and its servers, as two wheels for each of PLATFORMS
+	python3 python/wheels.py $(WHEEL_FLAGS) '$(DIST)' '$(VERSION)' $(PLATFORMS)

@@ -9,6 +9,7 @@ simsweep-server, which holds only that program and which the extra simsweep[serv
 
 from __future__ import annotations
 
+import argparse
 import base64
 import hashlib
 import io
@@ -161,7 +162,7 @@ def executable(path: str, platform: str) -> str:
     return path + ".exe" if platform.startswith("windows") else path
 
 
-def write_wheel(folder: Path, version: str, platform: str) -> Path:
+def write_wheel(folder: Path, version: str, platform: str, compresses: bool = True) -> Path:
     """Write the package's wheel for a platform into a folder, and return its path."""
     name, tags = f"simsweep-{python_version(version)}", tags_of(platform)
     package, info = ROOT / "python" / "simsweep", f"{name}.dist-info"
@@ -172,25 +173,32 @@ def write_wheel(folder: Path, version: str, platform: str) -> Path:
     files[f"{info}/METADATA"] = metadata(version)
     files[f"{info}/THIRD_PARTY_NOTICES"] = notices(platform)
     files[f"{info}/entry_points.txt"] = b"[console_scripts]\nsimsweep = simsweep.__main__:main\n"
-    return pack(folder, name, tags, files, program)
+    return pack(folder, name, tags, files, program, compresses)
 
 
-def write_server_wheel(folder: Path, version: str, platform: str) -> Path:
-    """Write the wheel of simsweep-server for a platform into a folder, and return its path."""
+def write_server_wheel(
+    folder: Path, version: str, platform: str, compresses: bool, built: Path | None,
+) -> Path:
+    """Write the wheel of simsweep-server for a platform into a folder, and return its path.
+
+    `built` is the program, if it need not be built here.
+    """
     name, tags = f"simsweep_server-{python_version(version)}", tags_of(platform)
     # pip puts a wheel's scripts beside the environment's other commands, where serve looks.
     program = executable(f"{name}.data/scripts/simsweep-server", platform)
     readme = (ROOT / "docs" / "cluster.md").read_text("utf-8")
     description = SERVER_METADATA.format(version=python_version(version), readme=readme)
     files = {
-        program: build(platform, "server", *SERVER_FLAGS, "."),
+        program: built.read_bytes() if built else build(platform, "server", *SERVER_FLAGS, "."),
         f"{name}.dist-info/METADATA": description.encode(),
         f"{name}.dist-info/THIRD_PARTY_NOTICES": notices(platform, "-server"),
     }
-    return pack(folder, name, tags, files, program)
+    return pack(folder, name, tags, files, program, compresses)
 
 
-def pack(folder: Path, name: str, tags: str, files: dict[str, bytes], program: str) -> Path:
+def pack(
+    folder: Path, name: str, tags: str, files: dict[str, bytes], program: str, compresses: bool,
+) -> Path:
     """Add what every wheel has to some files, and write them. Only `program` is executable."""
     info = f"{name}.dist-info"
     files[f"{info}/LICENSE"] = (ROOT / "LICENSE").read_bytes()
@@ -203,11 +211,12 @@ def pack(folder: Path, name: str, tags: str, files: dict[str, bytes], program: s
 
     folder.mkdir(parents=True, exist_ok=True)
     path = folder / f"{name}-py3-none-{tags}.whl"
+    method = zipfile.ZIP_DEFLATED if compresses else zipfile.ZIP_STORED
     with zipfile.ZipFile(path, "w") as wheel:
         for file, content in files.items():
             entry = zipfile.ZipInfo(file)  # with a fixed date, so equal builds are equal wheels
             entry.external_attr = (stat.S_IFREG | (0o755 if file == program else 0o644)) << 16
-            wheel.writestr(entry, content, zipfile.ZIP_DEFLATED)
+            wheel.writestr(entry, content, method)
     return path
 
 
@@ -217,7 +226,23 @@ def record_line(file: str, content: bytes) -> str:
     return f"{file},sha256={digest},{len(content)}\n"
 
 
+def main() -> None:
+    """Write the two wheels of each platform that the arguments name."""
+    parser = argparse.ArgumentParser(description="Build the wheels of simsweep and its servers.")
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("version")
+    parser.add_argument("platforms", nargs="+")
+    # With these two the tests spare most of the time that a release's wheels take.
+    parser.add_argument("--uncompressed", action="store_true")
+    parser.add_argument("--server", type=Path, help="a simsweep-server that is built already")
+    given = parser.parse_args()
+    if given.server and len(given.platforms) > 1:
+        parser.error("the program of --server suits only one platform")
+    compresses = not given.uncompressed
+    for platform in given.platforms:
+        print(write_wheel(given.folder, given.version, platform, compresses))
+        print(write_server_wheel(given.folder, given.version, platform, compresses, given.server))
+
+
 if __name__ == "__main__":
-    for target in sys.argv[3:]:
-        print(write_wheel(Path(sys.argv[1]), sys.argv[2], target))
-        print(write_server_wheel(Path(sys.argv[1]), sys.argv[2], target))
+    main()

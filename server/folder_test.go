@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 
 	"github.com/aws/aws-sdk-go-v2/aws"
@@ -93,6 +94,32 @@ func TestAFileIsSyncedBeforeItHasItsNameAndItsFoldersAfter(t *testing.T) {
 			}
 		})
 	}
+}
+
+// A slow disk takes many syncs at once, so a fleet's writes must not wait for each other's.
+func TestWritesOfDifferentObjectsSyncAtTheSameTime(t *testing.T) {
+	f := newFolder(t)
+	// The back end has 256 locks, which it chooses by a hash of the key. No two of these keys share one.
+	keys := []string{"study/a", "study/b", "study/c", "study/d"}
+	// Each sync of a file ends only when all have begun. Behind one lock the test would never end.
+	var begun, writes sync.WaitGroup
+	begun.Add(len(keys))
+	f.sync = func(file *os.File) error {
+		info, err := file.Stat()
+		if err == nil && !info.IsDir() {
+			begun.Done()
+			begun.Wait()
+		}
+		return err
+	}
+	for _, key := range keys {
+		writes.Go(func() {
+			if err := putWhole(t.Context(), f, key, "result"); err != nil {
+				t.Error(err)
+			}
+		})
+	}
+	writes.Wait()
 }
 
 func TestAWriteThatCannotBeSyncedFailsAndKeepsTheOldObject(t *testing.T) {

@@ -160,8 +160,14 @@ var wheelFolder struct {
 func builtWheels(t *testing.T) string {
 	wheelFolder.Do(func() {
 		path := filepath.Join(os.TempDir(), "wheels") // TestMain has made that folder, and removes it.
+		// Most of the time would go into compressing, and into linking the servers again. That is left to the soak.
+		flags := ""
+		if !studytest.Soak() {
+			needsServers(t)
+			flags = "--uncompressed --server=bin/simsweep-server"
+		}
 		newUser(t).command(0, "make", "-C", root, "wheel", "DIST="+path, "VERSION=v0.0.1-3-gabc",
-			"PLATFORMS="+runtime.GOOS+"/"+runtime.GOARCH)
+			"PLATFORMS="+runtime.GOOS+"/"+runtime.GOARCH, "WHEEL_FLAGS="+flags)
 		wheelFolder.path = path
 	})
 	if wheelFolder.path == "" {
