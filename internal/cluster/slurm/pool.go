@@ -154,7 +154,7 @@ func (p *Pool) readFolder(now time.Time) {
 				p.policy.has = j.has
 			}
 		}
-		if p.folder.take(j.id, progressSign) {
+		if j.has != nil && p.folder.take(j.id, progressSign) {
 			p.policy.yield.noteProgress(now)
 		}
 		if p.folder.take(j.id, endSign) {

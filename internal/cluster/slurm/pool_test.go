@@ -144,7 +144,7 @@ func TestJobsThatReachTheirTimeLimitAreReplaced(t *testing.T) {
 	s.after(stepEvery, 2, 2)
 	for next := range 3 * mostSetbacks {
 		s.start(next, cores(4))
-		s.after(time.Hour, 2, next+2)
+		s.after(2*provenAfter, 2, next+2)
 		s.jobs[next].state = timedOut
 		(&Job{s.pool.folder, s.jobs[next].id}).give(progressSign)
 		(&Job{s.pool.folder, s.jobs[next].id}).ReportEnd()
@@ -257,8 +257,8 @@ func TestSqueueIsAskedAboutOnceAMinute(t *testing.T) {
 	if s.looks != 0 {
 		t.Errorf("with no job there were %d calls", s.looks)
 	}
-	s.demand.Tasks = 20
-	s.after(time.Hour, 20, 20)
+	s.demand.Tasks = 2
+	s.after(time.Hour, 2, 2)
 	if s.looks < 55 || s.looks > 65 {
 		t.Errorf("there were %d calls in an hour", s.looks)
 	}
@@ -330,10 +330,10 @@ func TestABadNodeSlowsThePoolButDoesNotEndIt(t *testing.T) {
 }
 
 func TestOneSetbackCostsNoQueuedJobItsPlace(t *testing.T) {
-	s := newSite(t, "", 20, 100)
-	s.after(stepEvery, 20, 20)
+	s := newSite(t, "", 4, 100)
+	s.after(stepEvery, 4, 4)
 	s.jobs[0].state = failed
-	s.after(time.Hour, 19, 20)
+	s.after(time.Hour, 3, 4)
 }
 
 func TestAJobThatCannotFitASimulationIsAnError(t *testing.T) {

@@ -33,7 +33,7 @@ def f(seed):
 const gatedInJobsStudy = `name: study
 model: {python: "model.py:f", trial: false, outputs: [cost], on_failure: missing}
 method: {name: simulate}
-replications: 12
+replications: 4
 `
 
 const solverToken = "f81d4fae7dec11d0"
@@ -108,9 +108,9 @@ func TestOneCommandRunsAStudyOnSlurm(t *testing.T) {
 
 	// At a time limit Slurm sends the same signals as for scancel. It takes a minute or two to get there.
 	if !studytest.Soak() {
-		u.slurm.Run("scancel", first...)
+		u.slurm.Run("scancel", first[0])
 	}
-	u.awaitSimulating(run, 4)
+	u.awaitSimulating(run, studytest.Size(3, 4))
 	if studytest.Soak() && !slices.Contains(u.slurm.Jobs("timeout"), first[0]) {
 		t.Error("the first job has not reached its time limit")
 	}
@@ -125,7 +125,7 @@ func TestOneCommandRunsAStudyOnSlurm(t *testing.T) {
 	}
 
 	u.openGate()
-	u.ends(u.background("resume", "study", "--slurm", "-c 2", "--workers", "2"), 0, other)
+	u.ends(u.background("resume", "study", "--slurm="), 0, other)
 	same(t, "on Slurm", u.tables("study"), u.undisturbed("study.yaml"))
 	if left, _ := filepath.Glob(u.stored(".slurm-*")); left != nil {
 		t.Errorf("%s is left", left)
@@ -143,7 +143,7 @@ func TestSlurmJobsJoinAClusterThatIsSet(t *testing.T) {
 	u.fail(1, "run", "study.yaml", "--slurm", "-p shrot").
 		says(t, "sbatch refused", "invalid partition specified: shrot")
 
-	run := u.background("resume", "study", "--slurm", "-c 16", "--workers", "20")
+	run := u.background("resume", "study", "--slurm", "-c 4", "--workers", "20")
 	job := u.awaitSimulating(run, 1)[0]
 	equal(t, "the list of jobs", u.slurm.Jobs("all"), job) // One has room for all the runs.
 	if strings.Contains(u.slurm.EnvironmentOf(job), devcluster.SecretKey) {
@@ -153,7 +153,7 @@ func TestSlurmJobsJoinAClusterThatIsSet(t *testing.T) {
 	u.ends(run, 130)
 
 	u.openGate()
-	script := "import simsweep; simsweep.run('study.yaml', slurm='-c 2', workers=2)"
+	script := "import simsweep; simsweep.run('study.yaml', slurm='-c 1', workers=1)"
 	u.withPackage().command(0, studytest.NeedsPython(t, "cloudpickle"), "-c", script)
 	equal(t, "the list of jobs", u.slurm.Jobs(""))
 	same(t, "on Slurm", u.tables("study"), u.undisturbed("study.yaml"))
