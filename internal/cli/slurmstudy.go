@@ -10,6 +10,7 @@ import (
 	"os/signal"
 	"path/filepath"
 	"slices"
+	"strings"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -112,7 +113,10 @@ func (p *Program) startPrivateCluster(ctx context.Context, listen string) (stop 
 		Log: slog.New(slog.DiscardHandler), Notify: p.control.Notify,
 	})
 	if err != nil {
-		_ = os.RemoveAll(dir)
+		// An error that sends the user to the servers' log needs that log to stay.
+		if !strings.Contains(err.Error(), dir) {
+			_ = os.RemoveAll(dir)
+		}
 		return nil, fmt.Errorf("--slurm needs a cluster, and cannot start a private one: %w", err)
 	}
 	stop = func() {
