@@ -34,8 +34,8 @@ type Activities struct {
 	// On a cluster, Queue names the fleet and FleetSlots counts its slots.
 	Queue      string
 	FleetSlots func(context.Context) int
-	// FleetGrain returns the largest number that divides every worker's slots. It may be nil.
-	FleetGrain func(context.Context) int
+	// WorkerSizes returns the slots of each of the fleet's compute workers. It may be nil.
+	WorkerSizes func(context.Context) []int
 	// TakeSlots tells the worker how many slots a task that has just come takes, so that it asks for no more tasks than
 	// fit. It reports false if too few are free, which is never so for one slot. It may be nil.
 	TakeSlots func(width int) (giveBack func(), ok bool)
@@ -54,7 +54,7 @@ func (a *Activities) engine() *engine.Engine {
 	a.once.Do(func() {
 		a.started = &engine.Engine{
 			Store: a.Store, Catalog: a.Catalog, Slots: a.Slots, Room: a.Room, Log: a.Log, Bus: a.Bus,
-			Fleet: a.Queue, FleetSlots: a.FleetSlots, FleetGrain: a.FleetGrain,
+			Fleet: a.Queue, FleetSlots: a.FleetSlots, WorkerSizes: a.WorkerSizes,
 			Meter: &a.Meter, Isolation: a.Isolation, Trust: a.Trust,
 		}
 	})

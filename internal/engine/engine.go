@@ -53,8 +53,8 @@ type Engine struct {
 	// On a cluster, Fleet names the workers and FleetSlots counts their slots. In a local run, Fleet is empty.
 	Fleet      string
 	FleetSlots func(context.Context) int
-	// FleetGrain returns the largest number that divides every worker's slots. If it is nil, no batch is wide.
-	FleetGrain func(context.Context) int
+	// WorkerSizes returns the slots of each of the fleet's compute workers. If it is nil, no batch is wide.
+	WorkerSizes func(context.Context) []int
 	// Isolation provides child processes. If it is nil, all work is done in this process.
 	Isolation *isolate.Pool
 	// Trust names the keys whose signed simulators may run. If it is empty, none that was sent with a study does.

@@ -75,11 +75,11 @@ func (b *blockRunner) batchesFor(ctx context.Context, r *run.Run) (batches, widt
 	}
 	perSlot := min(max(int(seconds/float64(slots)/longBatchSeconds), 1), batchesPerSlot)
 	if perSlot == 1 && slots >= leastWideSlots && b.mayFanOutWide() {
-		grain := b.engine.FleetGrain(ctx)
-		if grain == b.engine.FleetSlots(ctx) { // This worker is the whole fleet, and its idle slots share the rows.
+		sizes := b.engine.WorkerSizes(ctx)
+		if len(sizes) == 1 { // This worker is the whole fleet, and its idle slots share the rows.
 			return 0, 0
 		}
-		if batches, width = schedule.WideBatches(rows, slots, grain); width > 1 && batches <= mostBatches {
+		if batches, width = schedule.WideBatches(rows, slots, sizes); width > 1 && batches <= mostBatches {
 			return batches, width
 		}
 	}
@@ -96,8 +96,8 @@ func (b *blockRunner) mayFanOutWide() bool {
 	stored := b.study.stored
 	// A user's max_parallel and a share of the fleet both count tasks, and mean each to take one slot.
 	isLimited := stored.Execution.SetsMaxParallel() || b.work.Crowded
-	// The grain is in cores, and says nothing of how a study's further needs fit on the workers.
-	return b.engine.FleetGrain != nil && !isLimited && stored.Needs().Class() == ""
+	// The workers' sizes are in cores, and say nothing of how a study's further needs fit on them.
+	return b.engine.WorkerSizes != nil && !isLimited && stored.Needs().Class() == ""
 }
 
 // fanOut marks the remaining rows of a run's request to be computed in batches. The call's outcome tells the runner.

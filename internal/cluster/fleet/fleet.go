@@ -98,7 +98,7 @@ func (w *Worker) Run(ctx context.Context) (err error) {
 		}
 	}
 	a.FleetSlots = w.fleetSlots
-	a.FleetGrain = func(ctx context.Context) int { return w.recentCensus(ctx).Grain }
+	a.WorkerSizes = func(ctx context.Context) []int { return w.recentCensus(ctx).Sizes }
 	a.CountFleet = w.census
 	// The ledger lends the machine's cores, memory and GPUs to the tasks, by what their simulations need.
 	a.Room = capacity.NewLedger(w.Machine)

@@ -25,7 +25,8 @@ type Census struct {
 	// This has the number of slots, and the backlog of waiting tasks.
 	schedule.Census
 	Workers int // Workers counts only the workers that have compute slots.
-	Grain   int // Grain is the largest number that divides the slots of every one of them.
+	// Sizes has the slots of each of them, in no order.
+	Sizes []int `json:"-"`
 	// Most has the most of each thing that any compute worker has, whether or not that worker is counted. A study that
 	// no worker fits is told from this what the workers lack.
 	Most capacity.Amounts
@@ -63,18 +64,10 @@ func (s *Settings) ClassCensus(
 		if slots > 0 {
 			census.Workers++
 			census.Slots += slots
-			census.Grain = greatestCommonDivisor(census.Grain, slots)
+			census.Sizes = append(census.Sizes, slots)
 		}
 	}
 	return census, err
-}
-
-// greatestCommonDivisor is Euclid's algorithm. If one of the numbers is 0, it returns the other.
-func greatestCommonDivisor(a, b int) int {
-	for b != 0 {
-		a, b = b, a%b
-	}
-	return a
 }
 
 // Backlog returns the number of tasks that wait in a queue. A worker keeps room for a class of needs only while that

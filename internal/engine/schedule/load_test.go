@@ -169,14 +169,23 @@ func TestADemandIsNewsOnlyIfItCanChangeAShare(t *testing.T) {
 }
 
 func TestWideBatchesFillTheWorkers(t *testing.T) {
-	for _, c := range []struct{ rows, slots, grain, batches, width int }{
-		{1200, 200, 50, 4, 50},
-		{1200, 66, 50, 6, 10}, // The run has a third of the fleet.
-		{125, 200, 50, 3, 50},
-		{1200, 104, 8, 13, 8},
-		{1200, 99, 1, 99, 1},
+	equal := []int{50, 50, 50, 50}
+	for _, c := range []struct {
+		rows, slots    int
+		sizes          []int
+		batches, width int
+	}{
+		{1200, 200, equal, 4, 50},
+		{1200, 66, equal, 5, 12}, // The run has a third of the fleet.
+		{125, 200, equal, 3, 50},
+		{1200, 104, slices.Repeat([]int{8}, 13), 13, 8},
+		{1200, 99, slices.Repeat([]int{1}, 99), 99, 1},
+		{1200, 201, append(equal, 1), 4, 50}, // One small worker does not make every batch narrow.
+		{1200, 191, []int{64, 64, 63}, 3, 63},
+		{1200, 42, []int{3, 8, 31}, 13, 3},
+		{1200, 200, nil, 200, 1}, // The fleet could not be counted.
 	} {
-		if batches, width := WideBatches(c.rows, c.slots, c.grain); batches != c.batches || width != c.width {
+		if batches, width := WideBatches(c.rows, c.slots, c.sizes); batches != c.batches || width != c.width {
 			t.Errorf("%+v: got %d batches of %d", c, batches, width)
 		}
 	}
@@ -186,7 +195,7 @@ func TestBatchesThatAreTooWideStillCoverTheirRequestOnce(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		rows, free := rapid.IntRange(4, 2000).Draw(t, "rows"), rapid.IntRange(1, 50).Draw(t, "free")
 		split := &Split{Batch: Batch{To: rows}}
-		split.Batches, split.Width = WideBatches(rows, 200, 50)
+		split.Batches, split.Width = WideBatches(rows, 200, []int{50, 50, 50, 50})
 		d, share := dispatcherOn(200, usualJob(1, 0))
 		first, _ := d.Take(share)
 		d.Report(first.Advanced(Outcome{Left: []int{0}, Split: split}))

@@ -4,16 +4,25 @@ package schedule
 // to hand out 200 of them than they take to compute. So such a request fans out as a few wide batches, each of which
 // takes many slots of one worker. This file chooses their width.
 
-// WideBatches returns how many batches of what width should compute some rows on so many slots. Grain is a number that
-// divides the slots of every worker, so that batches whose width divides it leave no slot over.
+// WideBatches returns how many batches of what width should compute some rows on so many slots. Those are all or part of
+// a fleet whose workers have the given sizes. A batch must fit on one worker, so a width may leave some slots over.
 //
 // It chooses the widest batches that take at most a tenth longer than single slots would. There are at least two.
-func WideBatches(rows, slots, grain int) (batches, width int) {
+func WideBatches(rows, slots int, sizes []int) (batches, width int) {
 	const mostDelay = 1.1
 	rowsPerSlot := func(slots int) float64 { return float64(divideUp(rows, slots)) }
-	for width = min(grain, slots/2, rows/2); width > 1; width-- {
-		batches = min(slots/width, divideUp(rows, width))
-		if grain%width == 0 && rowsPerSlot(batches*width) <= mostDelay*rowsPerSlot(slots) {
+	total, largest := 0, 0
+	for _, size := range sizes {
+		total += size
+		largest = max(largest, size)
+	}
+	for width = min(largest, slots/2, rows/2); width > 1; width-- {
+		fitting := 0 // So many batches of this width fit on the whole fleet.
+		for _, size := range sizes {
+			fitting += size / width
+		}
+		batches = min(fitting*slots/total, divideUp(rows, width))
+		if batches > 1 && rowsPerSlot(batches*width) <= mostDelay*rowsPerSlot(slots) {
 			return batches, width
 		}
 	}
