@@ -42,7 +42,7 @@ type laneInput struct {
 
 	// Demand is what the lane wants of the fleet, and Share is what the sharing workflow allows it.
 	Demand schedule.Demand `json:"demand"`
-	// Announced is the number of tasks in the demand that the sharing workflow was last sent.
+	// Announced is the number of tasks and sharers in the demand that the sharing workflow was last sent.
 	Announced int            `json:"announced,omitempty"`
 	Share     schedule.Share `json:"share"`
 	// Checked is when the lane last made sure that all its open shifts are still running.
@@ -127,7 +127,7 @@ func lane(ctx workflow.Context, in laneInput) (blockSeconds float64, _ error) {
 			l.passShare(ctx, allShifts) // A signal that cannot be delivered shows that a shift has gone.
 		case l.mustAnnounce:
 			l.mustAnnounce = false
-			l.in.Announced = l.in.Demand.Tasks
+			l.in.Announced = l.in.Demand.Tasks + l.in.Demand.Sharers
 			announce(ctx, l.in.placement, laneDemand{Lane: ownID(ctx), Demand: l.in.Demand, Share: l.in.Share})
 		case !stopping && historyExceeds(ctx, l.in.History):
 			return 0, workflow.NewContinueAsNewError(ctx, laneWorkflow, l.in)
@@ -170,9 +170,9 @@ func (l *laneState) takeReport(ctx workflow.Context, r report) {
 	if r.Demand > 0 {
 		// A large change is announced at once. A small one waits for the next regular announcement.
 		const largeChange = 0.25
-		l.in.Demand.Tasks = r.Demand
+		l.in.Demand.Tasks, l.in.Demand.Sharers = r.Demand, r.Sharers
 		announced := float64(l.in.Announced)
-		if announced > 0 && math.Abs(float64(r.Demand)-announced) > largeChange*announced {
+		if announced > 0 && math.Abs(float64(r.Demand+r.Sharers)-announced) > largeChange*announced {
 			l.mustAnnounce = true
 		}
 	}

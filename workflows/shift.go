@@ -31,6 +31,8 @@ type report struct {
 	Shift int `json:"shift"`
 	// Demand is the most tasks that the lane could have had in flight. It is 0 after the shift has handed over.
 	Demand int `json:"demand,omitempty"`
+	// Sharers is the dispatcher's count of that name. It counts only beside a demand.
+	Sharers int `json:"sharers,omitempty"`
 	// Pending is how many activities the shift has now.
 	Pending int `json:"pending,omitempty"`
 	// Handover is the dispatcher of the remaining work, when the shift gives that back for the next shift to take.
@@ -70,9 +72,10 @@ type shiftState struct {
 	stalled  bool // See [schedule.Stall].
 	isSized  bool // The history has sizingChange.
 
-	// These are the demand and the stall that the lane knows of.
-	toldDemand int
-	toldStall  schedule.Stall
+	// These are the demand, the sharers and the stall that the lane knows of.
+	toldDemand  int
+	toldSharers int
+	toldStall   schedule.Stall
 
 	nextReport     report
 	hasReportTimer bool
@@ -98,7 +101,7 @@ func shift(ctx workflow.Context, in shiftInput) error {
 	if !s.isSized { // A worker of an earlier release began this shift, and kept to the usual settings.
 		s.dispatcher.Queue.Automatic = schedule.Automatic{}
 	}
-	s.toldDemand = s.dispatcher.Demand()
+	s.toldDemand, s.toldSharers = s.dispatcher.Demand(), s.dispatcher.Sharers()
 	// A workflow that began before there were holds must replay as it ran, so it gets the share without one.
 	s.setShare(shareForThisHistory(ctx, in.Share))
 	onCancel(ctx, s.selector, s.stop)
@@ -156,21 +159,23 @@ func (s *shiftState) dispatch(ctx workflow.Context) {
 // handOver puts the dispatcher into a report that is due at once.
 func (s *shiftState) handOver() {
 	if s.isSized { // The next shift takes the lane to know the demand that it starts with.
-		s.nextReport.Demand = s.dispatcher.Demand()
+		s.nextReport.Demand, s.nextReport.Sharers = s.dispatcher.Demand(), s.dispatcher.Sharers()
 	}
 	s.nextReport.Handover = s.dispatcher
 	s.dispatcher = nil
 	s.isReportDue = true
 }
 
-// reportNews arranges for a report if the demand or the stall has changed in a way that bears on the shares. Without
-// news none is sent. Among many studies each one's tasks end far apart, and a report would cost more than the task.
+// reportNews arranges for a report if the demand or the stall has changed in a way that bears on the shares, or on an
+// autoscaler. Without news none is sent. Among many studies each one's tasks end far apart, and a report would cost more
+// than the task.
 func (s *shiftState) reportNews(ctx workflow.Context) {
 	if !s.isSized || s.hasReportTimer || s.dispatcher == nil || s.dispatcher.Done() {
 		return
 	}
 	demand := s.dispatcher.Demand()
-	if s.in.Share.IsNews(s.toldDemand, demand) || s.stall() != s.toldStall {
+	haveSharersChanged := s.in.Share.IsNews(demand+s.toldSharers, demand+s.dispatcher.Sharers())
+	if s.in.Share.IsNews(s.toldDemand, demand) || haveSharersChanged || s.stall() != s.toldStall {
 		s.nextReport.Demand = demand // The report gives the highest demand from now on.
 		s.reportIn(ctx, demandDelay)
 	}
@@ -374,6 +379,9 @@ func (s *shiftState) report(ctx workflow.Context, ended bool) {
 	if d := s.dispatcher; d != nil {
 		news.Done = d.Done() && !s.stopping
 		news.Seconds = d.Queue.Seconds
+		if s.isSized {
+			news.Sharers, s.toldSharers = d.Sharers(), d.Sharers()
+		}
 		// The report gives the highest demand of its period. If the demand has fallen since, another must follow.
 		if !s.isSized && !ended && news.Demand > d.Demand() {
 			s.reportIn(ctx, demandDelay)

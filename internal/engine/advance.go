@@ -73,6 +73,9 @@ func (e *Engine) advance(ctx context.Context, c *call, w schedule.Work) (schedul
 		outcome.Seconds = slice.seconds()
 		// A block that has fanned out a request is unfinished, and so stays the first of those left.
 		outcome.Split = b.split
+		if unfinished && outcome.Computed == 1 {
+			outcome.Sharers = b.sharers()
+		}
 		if unfinished || err != nil {
 			return outcome, err
 		}

@@ -66,6 +66,7 @@ type Engine struct {
 	cells        memo.Cache
 	shared       memo.Cache // Markov chains and tables of data, which many runs use.
 	visits       visits
+	waiters      waiters
 	attending    atomic.Int64 // How many studies this process attends.
 	lastObstacle atomic.Int64 // When an obstacle was last reported, in Unix seconds. It spaces the reports out.
 }

@@ -35,10 +35,39 @@ func (e *Engine) takeRoom(ctx context.Context, s *openStudy, pace schedule.Pace)
 		ctx, cancel = context.WithTimeout(ctx, 2*max(s.stored.Execution.Slice, pace.Slice)+time.Second)
 		defer cancel()
 	}
+	e.waiters.add(s.stored.Name, 1)
+	defer e.waiters.add(s.stored.Name, -1)
 	if !e.Room.Take(ctx, needs) {
 		return nil, errNoRoom
 	}
 	return func() { e.Room.Return(needs) }, nil
+}
+
+// waiters counts the calls that wait for room, by the name of their study. Its zero value is ready for use.
+type waiters struct {
+	mu     sync.Mutex
+	counts map[string]int
+}
+
+// add changes a study's count.
+func (w *waiters) add(study string, change int) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.counts == nil {
+		w.counts = map[string]int{}
+	}
+	w.counts[study] += change
+	if w.counts[study] == 0 {
+		delete(w.counts, study)
+	}
+}
+
+// hasOtherThan reports whether a call of any other study waits.
+func (w *waiters) hasOtherThan(study string) bool {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	_, isWaiting := w.counts[study]
+	return len(w.counts) > 1 || len(w.counts) == 1 && !isWaiting
 }
 
 // SlotsFor returns how many simulations of a class of needs this process can run at once.

@@ -3,6 +3,7 @@ package engine
 import (
 	"cmp"
 	"context"
+	"errors"
 	"slices"
 	"sync"
 	"time"
@@ -35,14 +36,20 @@ type runPool struct {
 	mu       sync.Mutex
 	paused   []pausedRun
 	waiting  []runID
-	helpers  map[*blockRunner]func() // Each helper that is at work, with the function that ends its loan.
-	isClosed bool                    // The lead has stopped, so no further helper may start.
+	helpers  map[*blockRunner]helperControls // The helpers that are at work.
+	isClosed bool                            // The lead has stopped, so no further helper may start.
 	// These gather what the helpers have left when they ended.
 	records       []run.Record
 	work          int
 	obsoleteKeys  []string
 	spentRestarts []string
 	err           error
+}
+
+// The helperControls of a helper end its work early. Either may be called more than once.
+type helperControls struct {
+	cancel  func() // It stops the simulation that the helper is in.
+	endLoan func()
 }
 
 // A pausedRun has started and not ended. The obsolete keys of the runner that last drove it travel with it, because
@@ -65,9 +72,17 @@ func (b *blockRunner) mayPoolRuns() bool {
 	return b.engine.Slots > 1 && mayBeLong && areSeparate && !isLimited
 }
 
+// sharers returns how many further slots of this process could drive the block's unfinished runs.
+func (b *blockRunner) sharers() int {
+	if !b.mayPoolRuns() || b.split != nil {
+		return 0
+	}
+	return min(len(b.active)+len(b.waiting), b.engine.SlotsFor(b.slice.needs.Class())) - 1
+}
+
 // drivePooled does the work of [blockRunner.driveAll], with the help of any slots that are idle.
 func (b *blockRunner) drivePooled(ctx context.Context) error {
-	p := &runPool{lead: b, waiting: b.waiting, helpers: map[*blockRunner]func(){}}
+	p := &runPool{lead: b, waiting: b.waiting, helpers: map[*blockRunner]helperControls{}}
 	b.waiting = nil
 	// A run whose request has fanned out stays with the lead, which knows whether the batches have ended.
 	b.active = slices.DeleteFunc(b.active, func(a *activeRun) bool {
@@ -166,11 +181,18 @@ func (p *runPool) interrupt() {
 	if len(p.helpers) == 0 || !p.mustStop() {
 		return
 	}
-	for helper, endLoan := range p.helpers {
+	// A fleet stops overdue tasks to make room for other studies, but it counts each as one slot; see [schedule.Hold].
+	// So the helpers of such a task give way by themselves, and do not wait for simulations that may never end.
+	call := p.lead.slice.call
+	mustGiveWay := call.overdue.Load() && p.lead.engine.waiters.hasOtherThan(p.lead.study.stored.Name)
+	for helper, controls := range p.helpers {
 		helper.slice.expired.Store(true)
+		if mustGiveWay {
+			controls.cancel()
+		}
 		// The call's own slot is given back when its model has not returned in time. So are those that it has borrowed.
-		if p.lead.slice.call.abandoned.Load() {
-			endLoan()
+		if call.abandoned.Load() {
+			controls.endLoan()
 		}
 	}
 }
@@ -185,8 +207,20 @@ func (p *runPool) recruit(ctx context.Context) {
 		}
 		helper := lead.newHelper()
 		p.giveLocked(helper)
-		p.helpers[helper] = sync.OnceFunc(borrowed.end)
-		p.running.Go(func() { p.retire(helper, p.help(ctx, helper)) })
+		own, cancel := context.WithCancel(ctx)
+		endLoan := sync.OnceFunc(borrowed.end)
+		p.helpers[helper] = helperControls{endLoan: endLoan, cancel: sync.OnceFunc(func() {
+			cancel()
+			time.AfterFunc(lead.cell.stopTime, endLoan) // The model may ignore being stopped.
+		})}
+		p.running.Go(func() {
+			defer cancel()
+			err := p.help(own, helper)
+			if own.Err() != nil && ctx.Err() == nil && errors.Is(err, context.Canceled) {
+				err = nil // It has only given way, which does not end the call.
+			}
+			p.retire(helper, err)
+		})
 	}
 }
 
@@ -231,7 +265,7 @@ func (p *runPool) retire(helper *blockRunner, err error) {
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.helpers[helper]()
+	p.helpers[helper].endLoan()
 	delete(p.helpers, helper)
 	p.err = cmp.Or(p.err, err)
 	p.records = append(p.records, helper.checkpoint.Records...)

@@ -24,7 +24,7 @@ import (
 // A demand is what an autoscaler is told of the whole fleet.
 type demand struct {
 	schedule.Census
-	// Wanted is the slots that are busy, and one more for each task that waits.
+	// Wanted is the slots that are busy, and those that waiting work could use; see [schedule.Wanted].
 	Wanted int `json:"wanted"`
 	// classes are the studies with needs, which the fields above leave out.
 	classes []classDemand

@@ -77,6 +77,12 @@ func (d *Dispatcher) Demand() int {
 	return min(tasks, most)
 }
 
+// Sharers returns about how many slots the lane could use beyond its [Dispatcher.Demand], because the idle slots of a
+// worker share the runs of a long block. So a study that was cut for a small fleet still asks for a large one.
+func (d *Dispatcher) Sharers() int {
+	return int(d.Queue.Sharers * float64(d.Queue.Left()+d.Queue.Out))
+}
+
 // waiting counts the tasks that could start now, if there were no limit.
 func (d *Dispatcher) waiting() int {
 	// The longer tasks of a large fleet are not counted as such. The demand would fall as the fleet grew to meet it,

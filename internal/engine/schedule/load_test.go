@@ -134,6 +134,26 @@ func TestAnAutoscalerSeesTheTasksBehindTheWindow(t *testing.T) {
 	}
 }
 
+func TestAnAutoscalerSeesTheSlotsThatCouldShareLongBlocks(t *testing.T) {
+	const blocks, workerSlots, slots = 1024, 32, 2048
+	d, share := dispatcherOn(slots, usualJob(blocks, 0))
+	// wantedAfter has every block take one more slice, and returns the demand when the blocks are all under way again.
+	tasks := takeAll(d, share)
+	wantedAfter := func(sharers int) int {
+		for _, task := range tasks {
+			d.Report(task.Advanced(Outcome{Left: task.Work.Blocks, Computed: 1, Seconds: 20, Sharers: sharers}))
+		}
+		tasks = takeAll(d, share)
+		return Wanted(Census{Slots: slots}, []Demand{{Study: "long", Tasks: d.Demand(), Sharers: d.Sharers()}})
+	}
+	if wanted := wantedAfter(workerSlots - 1); !isNear(wanted, blocks*workerSlots, 0.01) {
+		t.Errorf("%d blocks that could each fill a worker of %d slots want %d", blocks, workerSlots, wanted)
+	}
+	if wanted := wantedAfter(0); wanted != blocks {
+		t.Errorf("%d blocks that are down to their last run want %d slots", blocks, wanted)
+	}
+}
+
 func TestEachOfManyStudiesIsToldFewShares(t *testing.T) {
 	const slots, studies = 100, 400
 	var demands []Demand

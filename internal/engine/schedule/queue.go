@@ -28,6 +28,8 @@ type Queue struct {
 	// Load is that of the whole fleet, and Part is how many of its busy slots this lane can count on; see Resize.
 	Load Load `json:"load,omitzero"`
 	Part int  `json:"part,omitempty"`
+	// Sharers is the recent mean of [Outcome.Sharers].
+	Sharers float64 `json:"sharers,omitempty"`
 }
 
 const (
@@ -156,5 +158,8 @@ func (q *Queue) Report(blocks int, o Outcome) {
 		// workers. A shorter time moves the estimate only a quarter of the way.
 		measured := o.Seconds / float64(o.Computed)
 		q.Seconds = max(measured, (3*q.Seconds+measured)/4)
+		// Blocks that end and blocks that pause come in any order, so the mean is over many, to keep it steady.
+		const outcomes = 32
+		q.Sharers += (float64(o.Sharers) - q.Sharers) / outcomes
 	}
 }

@@ -23,6 +23,8 @@ type Demand struct {
 	Study    string `json:"study"`
 	Priority int    `json:"priority"`
 	Tasks    int    `json:"tasks"`
+	// Sharers is how many further slots could help those tasks; see [Dispatcher.Sharers]. Only [Wanted] counts them.
+	Sharers int `json:"sharers,omitempty"`
 	// Stall describes the lane's overdue tasks, from which [Hold] works.
 	Stall
 }
@@ -127,11 +129,12 @@ func Divide(tasks int, demands []Demand) (windows []int) {
 
 // Wanted returns how many slots a fleet could use, which is the figure that an autoscaler follows.
 // That is one slot for each task that is running, is waiting for a slot, or is kept from starting by a hold or by
-// its study's window.
+// its study's window. To those come the slots that could share the runs of long blocks.
 func Wanted(census Census, demands []Demand) int {
-	tasks, inWindows, heldBack := 0, 0, 0
+	tasks, inWindows, heldBack, sharers := 0, 0, 0, 0
 	for _, d := range demands {
 		tasks += d.Tasks
+		sharers += d.Sharers
 		inWindows += min(d.Tasks, WindowFor(census.Slots))
 	}
 	// Hold limits the studies whose overdue tasks occupy much of the fleet. What it keeps back is in no queue, but
@@ -150,5 +153,5 @@ func Wanted(census Census, demands []Demand) int {
 		usable += tasks - inWindows
 	}
 	// A new study shows in the queue's backlog a little before its lanes announce their demands.
-	return max(min(tasks, usable), census.Backlog)
+	return max(min(tasks, usable), census.Backlog) + sharers
 }

@@ -104,6 +104,9 @@ type Outcome struct {
 	Seconds  float64 `json:"seconds"`
 	// Split is set if a run of the first block in Left waits for a request that should be fanned out.
 	Split *Split `json:"split,omitempty"`
+	// Sharers is how many further slots of this worker could have shared the runs of the first block in Left, had they
+	// been idle. It is 0 unless that block has outlasted a whole slice.
+	Sharers int `json:"sharers,omitempty"`
 }
 
 // A Split asks the runner to divide the rows of a request into a number of batches. Its own Batch covers all the rows.
