@@ -203,7 +203,7 @@ func BenchmarkSleepingSlots(b *testing.B) {
 		b.ReportMetric(100*runs*runSeconds/(slots*took), "%-busy")
 		u.cluster.Temporal.Stop(time.Minute)
 		server := u.cluster.Temporal.State()
-		b.ReportMetric(1000*(server.UserTime()+server.SystemTime()).Seconds()/runs, "ms-temporal/activity")
+		b.ReportMetric(1000*(server.UserTime()+server.SystemTime()).Seconds()/runs, "ms-temporal/run")
 		studytest.Must(b, u.cluster.Temporal.Start(b.Context()))
 	}
 }

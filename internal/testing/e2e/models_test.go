@@ -31,12 +31,16 @@ func testModels() (entries []part.Entry[part.Model]) {
 		build := e.Build
 		e.Name, e.Keys = "watched-"+e.Name, append(slices.Clone(e.Keys),
 			key.Key{Name: "sleep", Kind: key.Duration},
+			key.Key{Name: "sleep_each", Kind: key.Duration},
 			key.Key{Name: "log", Kind: key.Bool, Default: true},
 			key.Key{Name: "fault", Kind: key.Text},
 			key.Key{Name: "fault_rate", Kind: key.Number, Default: 1.0})
 		e.Build = func(s key.Settings, p *part.Problem) (part.Model, error) {
 			m, err := build(s, p)
-			return &watched{m, s.Duration("sleep"), s.Bool("log"), s.Text("fault"), s.Number("fault_rate")}, err
+			return &watched{
+				Model: m, sleep: s.Duration("sleep"), sleepEach: s.Duration("sleep_each"),
+				log: s.Bool("log"), fault: s.Text("fault"), rate: s.Number("fault_rate"),
+			}, err
 		}
 		entries = append(entries, e)
 	}
@@ -89,7 +93,9 @@ func (m waiting) Simulate(ctx context.Context, c *part.Call) error {
 // in flight, whatever the machine's speed. It may also sleep, and go wrong.
 type watched struct {
 	part.Model
-	sleep time.Duration
+	// It sleeps once for each call, and then for each of the call's simulations.
+	sleep, sleepEach time.Duration
+
 	log   bool
 	fault string
 	rate  float64
@@ -99,7 +105,7 @@ func (m *watched) Describe() part.Description {
 	d := m.Model.Describe()
 	d.Version = os.Getenv("E2E_VERSION")
 	d.UserWritten = d.UserWritten || d.Version != "" || slices.Contains([]string{"overflow", "exit", "killed"}, m.fault)
-	if m.sleep >= 10*time.Millisecond {
+	if m.sleep+m.sleepEach >= 10*time.Millisecond {
 		d.Seconds = 0 // to be measured
 	}
 	return d
@@ -115,7 +121,7 @@ func (m *watched) Simulate(ctx context.Context, c *part.Call) error {
 			return err
 		}
 	}
-	time.Sleep(m.sleep)
+	time.Sleep(m.sleep + time.Duration(len(c.Values))*m.sleepEach)
 	err := m.Model.Simulate(ctx, c)
 	if own.Uniform() < m.rate {
 		switch m.fault {

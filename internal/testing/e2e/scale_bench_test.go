@@ -108,18 +108,20 @@ func BenchmarkLargeFleet(b *testing.B) {
 			report(b, c.user, seconds(func() { c.submit("run", "study.yaml") }))
 		})
 	}
-	// The study is submitted to a fleet with no compute worker. The time counts from when those are started.
-	onEachCluster(b, "late", func(b *testing.B, newCluster clusterMaker) {
-		c := newCluster(newTester(b))
-		defer c.stop()
-		c.write("study.yaml", waits(runs, false))
-		c.workers = append(c.workers, c.worker("--role=control"))
-		c.submit("run", "study.yaml", "--detach")
-		report(b, c.user, seconds(func() {
-			c.startFleet(slots)
-			c.submit("watch", "study")
-		}))
-	})
+	// The study is submitted to a fleet with no compute slot, or with one. The time counts from when the rest start.
+	for name, firstWorker := range map[string]string{"late": "--role=control", "grown": "--slots=1"} {
+		onEachCluster(b, name, func(b *testing.B, newCluster clusterMaker) {
+			c := newCluster(newTester(b))
+			defer c.stop()
+			c.write("study.yaml", waits(runs, false))
+			c.workers = append(c.workers, c.worker(firstWorker))
+			c.submit("run", "study.yaml", "--detach")
+			report(b, c.user, seconds(func() {
+				c.startFleet(slots)
+				c.submit("watch", "study")
+			}))
+		})
+	}
 	b.Run("local", func(b *testing.B) {
 		for b.Loop() {
 			u := newTester(b)
@@ -169,25 +171,30 @@ func (c *benchCluster) runSmallStudies(studies, slots int) float64 {
 	return took
 }
 
-// BenchmarkShortRequests has one run on 200 slots, each of whose requests is six simulations of 0.2 s for every slot.
-// It counts from the start of submit run to its end, and fails if under 70% of the slots are busy.
+// BenchmarkShortRequests has one run of sgd under a budget on 200 slots, where a step is only a few simulations of 0.2 s
+// for each slot. It counts from the start of submit run to its end, and fails if under 70% of the slots are busy.
 func BenchmarkShortRequests(b *testing.B) {
-	const slots, sleep, leastBusy = 200, 0.2, 70
-	const steps, rows = 30, 1200
-	onEachCluster(b, "on", func(b *testing.B, newCluster clusterMaker) {
-		c := newCluster(newTester(b))
-		defer c.stop()
-		c.write("study.yaml", fmt.Sprintf(`{model: {name: watched-risk-quadratic, sleep: %gs, log: false},
-method: {risk: cvar, steps: %d, outer: %d, inner: 1}}`, sleep, steps, rows))
-		c.startFleet(slots)
-		took := seconds(func() { c.submit("run", "study.yaml") })
-		busy := 100 * c.numbers("study", "simulations")[0] * sleep / (slots * took)
-		b.ReportMetric(busy, "%-busy")
-		if busy < leastBusy {
-			b.Errorf("%.1f%% of the slots were busy", busy)
-		}
-		same(b, "the study on the cluster", c.tables("study"), c.undisturbed("study.yaml"))
-	})
+	const sleep, budget, leastBusy = 0.2, 100_000, 70
+	for name, sizes := range map[string][]int{"equal": {50, 50, 50, 50}, "unequal": {64, 64, 63, 7, 2}} {
+		onEachCluster(b, name, func(b *testing.B, newCluster clusterMaker) {
+			c := newCluster(newTester(b))
+			defer c.stop()
+			c.write("study.yaml", fmt.Sprintf(`{model: {name: watched-risk-quadratic, sleep_each: %gs, log: false},
+method: {name: sgd, risk: cvar, budget: %d}}`, sleep, budget))
+			slots := 0
+			for _, size := range sizes {
+				c.workers = append(c.workers, c.worker(fmt.Sprint("--slots=", size)))
+				slots += size
+			}
+			took := seconds(func() { c.submit("run", "study.yaml") })
+			busy := 100 * c.numbers("study", "simulations")[0] * sleep / (float64(slots) * took)
+			b.ReportMetric(busy, "%-busy")
+			if busy < leastBusy {
+				b.Errorf("%.1f%% of the slots were busy", busy)
+			}
+			same(b, "the study on the cluster", c.tables("study"), c.undisturbed("study.yaml"))
+		})
+	}
 }
 
 // dask does tasks on Dask's distributed scheduler, with as many workers as [benchCluster.startFleet] starts and a

@@ -27,9 +27,9 @@ def main() -> None:
     distributed = importlib.import_module("distributed")
     # Even without a dashboard each process serves HTTP, by default on every interface.
     private = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    worker = {"cls": distributed.Nanny, "options": {**private, "nthreads": threads}}
+    worker = {"cls": distributed.Nanny, "options": dict(private, nthreads=threads)}
     cluster = distributed.SpecCluster(
-        scheduler={"cls": distributed.Scheduler, "options": {**private, "port": 0}},
+        scheduler={"cls": distributed.Scheduler, "options": dict(private, port=0)},
         workers={number: worker for number in range(workers)},
     )
     with cluster, distributed.Client(cluster) as client:
