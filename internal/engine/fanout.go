@@ -79,7 +79,8 @@ func (b *blockRunner) batchesFor(ctx context.Context, r *run.Run) (batches, widt
 		if len(sizes) == 1 { // This worker is the whole fleet, and its idle slots share the rows.
 			return 0, 0
 		}
-		if batches, width = schedule.WideBatches(rows, slots, sizes); width > 1 && batches <= mostBatches {
+		batches, width = schedule.WideBatches(rows, rowSeconds, slots, sizes)
+		if width > 1 && batches <= mostBatches {
 			return batches, width
 		}
 	}

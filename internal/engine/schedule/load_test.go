@@ -196,16 +196,17 @@ func TestWideBatchesFillTheWorkers(t *testing.T) {
 		batches, width int
 	}{
 		{1200, 200, equal, 4, 50},
-		{1200, 66, equal, 5, 12}, // The run has a third of the fleet.
+		{1200, 66, equal, 13, 5}, // The run has a third of the fleet.
 		{125, 200, equal, 3, 50},
 		{1200, 104, slices.Repeat([]int{8}, 13), 13, 8},
 		{1200, 99, slices.Repeat([]int{1}, 99), 99, 1},
 		{1200, 201, append(equal, 1), 4, 50}, // One small worker does not make every batch narrow.
 		{1200, 191, []int{64, 64, 63}, 3, 63},
-		{1200, 42, []int{3, 8, 31}, 13, 3},
-		{1200, 200, nil, 200, 1}, // The fleet could not be counted.
+		{1200, 200, []int{64, 64, 63, 7, 2}, 3, 63}, // A seventh row for each slot costs less than 200 tasks.
+		{1200, 42, []int{3, 8, 31}, 42, 1},          // Here the slots that are left over would cost more.
+		{1200, 200, nil, 200, 1},                    // The fleet could not be counted.
 	} {
-		if batches, width := WideBatches(c.rows, c.slots, c.sizes); batches != c.batches || width != c.width {
+		if batches, width := WideBatches(c.rows, 0.2, c.slots, c.sizes); batches != c.batches || width != c.width {
 			t.Errorf("%+v: got %d batches of %d", c, batches, width)
 		}
 	}
@@ -215,7 +216,7 @@ func TestBatchesThatAreTooWideStillCoverTheirRequestOnce(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		rows, free := rapid.IntRange(4, 2000).Draw(t, "rows"), rapid.IntRange(1, 50).Draw(t, "free")
 		split := &Split{Batch: Batch{To: rows}}
-		split.Batches, split.Width = WideBatches(rows, 200, []int{50, 50, 50, 50})
+		split.Batches, split.Width = WideBatches(rows, 0.2, 200, []int{50, 50, 50, 50})
 		d, share := dispatcherOn(200, usualJob(1, 0))
 		first, _ := d.Take(share)
 		d.Report(first.Advanced(Outcome{Left: []int{0}, Split: split}))

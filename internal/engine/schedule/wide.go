@@ -4,29 +4,32 @@ package schedule
 // to hand out 200 of them than they take to compute. So such a request fans out as a few wide batches, each of which
 // takes many slots of one worker. This file chooses their width.
 
-// WideBatches returns how many batches of what width should compute some rows on so many slots. Those are all or part of
-// a fleet whose workers have the given sizes. A batch must fit on one worker, so a width may leave some slots over.
+// WideBatches returns how many batches of what width compute some rows soonest on so many slots. Those are all or part
+// of a fleet whose workers have the given sizes. A width of 1 means that wide batches would gain nothing.
 //
-// It chooses the widest batches that take at most a tenth longer than single slots would. There are at least two.
-func WideBatches(rows, slots int, sizes []int) (batches, width int) {
-	const mostDelay = 1.1
-	rowsPerSlot := func(slots int) float64 { return float64(divideUp(rows, slots)) }
+// A batch must fit on one worker, so a width may leave some slots over. That is weighed against the time that Temporal
+// takes to hand out each batch. There are at least two batches.
+func WideBatches(rows int, rowSeconds float64, slots int, sizes []int) (batches, width int) {
+	seconds := func(batches, width int) float64 {
+		return float64(divideUp(rows, batches*width))*rowSeconds + float64(batches)/burstPerSecond
+	}
 	total, largest := 0, 0
 	for _, size := range sizes {
 		total += size
 		largest = max(largest, size)
 	}
-	for width = min(largest, slots/2, rows/2); width > 1; width-- {
+	batches, width = min(slots, rows), 1
+	for wider := 2; wider <= min(largest, slots/2, rows/2); wider++ {
 		fitting := 0 // So many batches of this width fit on the whole fleet.
 		for _, size := range sizes {
-			fitting += size / width
+			fitting += size / wider
 		}
-		batches = min(fitting*slots/total, divideUp(rows, width))
-		if batches > 1 && rowsPerSlot(batches*width) <= mostDelay*rowsPerSlot(slots) {
-			return batches, width
+		fewer := min(fitting*slots/total, divideUp(rows, wider))
+		if fewer > 1 && seconds(fewer, wider) <= seconds(batches, width) {
+			batches, width = fewer, wider
 		}
 	}
-	return min(slots, rows), 1
+	return batches, width
 }
 
 // widthFor returns the width for some rows that a batch of the split has handed back. It gives each slot as many rows
