@@ -167,8 +167,8 @@ func (s *shiftState) handOver() {
 }
 
 // reportNews arranges for a report if the demand or the stall has changed in a way that bears on the shares, or on an
-// autoscaler. Without news none is sent. Among many studies each one's tasks end far apart, and a report would cost more
-// than the task.
+// autoscaler. Without news none is sent. Among many studies each one's tasks end far apart, and a report would cost
+// more than the task.
 func (s *shiftState) reportNews(ctx workflow.Context) {
 	if !s.isSized || s.hasReportTimer || s.dispatcher == nil || s.dispatcher.Done() {
 		return

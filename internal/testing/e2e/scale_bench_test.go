@@ -171,8 +171,8 @@ func (c *benchCluster) runSmallStudies(studies, slots int) float64 {
 	return took
 }
 
-// BenchmarkShortRequests has one run of sgd under a budget on 200 slots, where a step is only a few simulations of 0.2 s
-// for each slot. It counts from the start of submit run to its end, and fails if under 70% of the slots are busy.
+// BenchmarkShortRequests has one run of sgd under a budget on 200 slots, where a step is only a few simulations of
+// 0.2 s for each slot. It counts from the start of submit run to its end, and fails if under 70% of the slots are busy.
 func BenchmarkShortRequests(b *testing.B) {
 	const sleep, budget, leastBusy = 0.2, 100_000, 70
 	for name, sizes := range map[string][]int{"equal": {50, 50, 50, 50}, "unequal": {64, 64, 63, 7, 2}} {
