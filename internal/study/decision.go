@@ -150,7 +150,7 @@ func (c *Cell) meetConstraints(form *decisionForm) error {
 	case !r.Legalise(moved, scale) && !form.anyFixed:
 		return key.Errorf("constraints", "leave no decision within the bounds")
 	// A start that is far outside is the only sign of a constraint that is reversed, or is in other units.
-	case !form.anyFixed && !(c.kind.Searches() && isRounded(r.Start, moved, scale)):
+	case !form.anyFixed && (!c.kind.Searches() || !isRounded(r.Start, moved, scale)):
 		return key.Errorf("constraints", "do not hold at the start, %s; correct the one that is wrong, "+
 			"or leave out the start", r.Variables.Show(r.Start))
 	case !c.kind.Searches() || !r.Legalise(moved, scale):
