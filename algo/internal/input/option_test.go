@@ -10,7 +10,10 @@ import (
 
 // A misspelt entry would match no input, and so would silently allow the pair that it is there to refuse.
 func TestEveryExclusionNamesSomethingThatAnInputCanHave(t *testing.T) {
-	known := []string{noColumn, parametricFamily, uncensorableFamily, unlikeArrivals, "family: " + Categorical}
+	known := []string{
+		noColumn, parametricFamily, oneColumnFamily, jointFamily, uncensorableFamily, unlikeArrivals,
+		"family: " + Categorical,
+	}
 	for _, k := range slices.Concat(basicKeys, sourceKeys) {
 		known = append(known, k.Name)
 	}
