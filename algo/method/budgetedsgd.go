@@ -7,6 +7,7 @@ import (
 	"github.com/simsweep/simsweep/algo/random"
 	"github.com/simsweep/simsweep/algo/region"
 	"github.com/simsweep/simsweep/algo/tail"
+	"github.com/simsweep/simsweep/algo/vector"
 	"github.com/simsweep/simsweep/internal/formula"
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/stats"
@@ -66,6 +67,7 @@ type budgetedSGD struct {
 	stated *sgd
 	pace   pace
 	path   path
+	axes   axes // Those of the pace and the path.
 
 	isOpen     bool // The account has been opened for the current increment.
 	stepsLeft  int  // Of the search in that increment, or −1 until the cost of a gradient is known.
@@ -121,19 +123,21 @@ func (m *budgetedSGD) Ask(c part.Clock, r *part.Request) (_ bool, err error) {
 		}
 		m.stepsLeft = max(0, min(m.stepsLeft, forSearch/s.leastStep(m.probe.calls(s))))
 		if m.stepsLeft == 0 {
+			a.Ranking.MoveTo(m.Decision())
 			return a.askAssessment(&m.assessment, m.preview, m.Decision(), r), nil
 		}
 	}
 	v := formula.Vars{
 		Step: m.stated.steps + 1, StageStep: m.stated.stageDone + 1, Stage: c.Stage, Observations: c.Observations,
 	}
-	m.order = slopeOrder{x: m.stated.x, simulations: forSearch / m.stepsLeft, effort: increment}
+	m.order = slopeOrder{x: m.stated.x, simulations: forSearch / m.stepsLeft, effort: increment, isForSearch: true}
 	if m.order.deltas, err = m.deltas(&v); err != nil {
 		return false, err
 	}
 	if m.stated.size, err = m.stated.settings.sizeAt(&v); err != nil {
 		return false, err
 	}
+	a.Ranking.MoveTo(m.order.x)
 	m.probe.ask(s, a, m.preview, m.order, r)
 	return true, nil
 }
@@ -180,26 +184,48 @@ func (m *budgetedSGD) step(slope *slope) {
 	d := m.stated
 	d.steps++
 	d.stageDone++
-	here := visit{X: slices.Clone(d.x), Simulations: float64(slope.simulations)}
+	here := visit{X: m.axes.pointOf(d.x), Simulations: float64(slope.simulations)}
 	if m.isPaced() {
-		copy(d.previous, d.x)
-		copy(d.x, m.pace.step(m.region, d.x, slope))
-		here.Slopes, here.Noises = slices.Clone(m.pace.Last), slices.Clone(m.pace.Noises)
+		m.stepByPace(here, slope)
 	} else {
 		d.move(slope.gradient)
 		here.Slopes, here.Noises = m.region.Followable(here.X, slope.gradient, m.region.Spans()), slope.variances()
+		here.Gradient = slope.gradient
+		m.path = m.path.with(here)
 	}
-	m.path = m.path.with(here)
 	if !m.isPaced() || d.settings.hasOutput {
 		d.updateOutput()
 		return
 	}
 	mean, visits := m.path.settled(m.pace.Rates)
 	if visits == 1 { // The search is still gaining, so the step that it has just taken is better still.
-		mean.X = d.x
+		copy(d.output, d.x)
+		return
 	}
-	copy(d.output, mean.X)
-	m.region.Project(d.output) // This only removes rounding error.
+	// Noise lifts the iterates off a bound that holds at the optimum, and their mean keeps that lift. A step by their
+	// mean gradient takes it back, and hardly moves the other coordinates. A longer mean can bear a longer step.
+	const visitsPerStep, mostSteps = 4, 2
+	gradient := vector.Scaled(min(float64(visits)/visitsPerStep, mostSteps), mean.Gradient)
+	if m.pace.Rates != nil {
+		mean.X = m.pace.target(m.axes.regionAlong(m.region, mean.X), mean.X, gradient)
+	}
+	copy(d.output, m.axes.decisionAt(m.region, mean.X))
+}
+
+// stepByPace moves the iterate on from a visit, adds that visit to the path, and shears the axes if need be.
+func (m *budgetedSGD) stepByPace(here visit, slope *slope) {
+	d, trends, along := m.stated, slices.Clone(m.pace.Trends), m.axes.slopeAlong(slope)
+	m.pace.adaptDeltas(m.region, d.x, slope)
+	next := m.pace.step(m.axes.regionAlong(m.region, here.X), here.X, along)
+	copy(d.previous, d.x)
+	copy(d.x, m.axes.decisionAt(m.region, next))
+	here.Gradient, here.Slopes, here.Noises = along.gradient, slices.Clone(m.pace.Last), slices.Clone(m.pace.Noises)
+	m.path = m.path.with(here)
+	if s := m.pace.wantedShear(trends); s != nil {
+		m.axes.apply(s, m.region.Spans())
+		m.pace.follow(s)
+		m.path.follow(s)
+	}
 }
 
 func (m *budgetedSGD) Decision() []float64 { return m.stated.output }
@@ -240,7 +266,7 @@ func (m *budgetedSGD) searchWarning() string {
 	const noticeable, rounding = 0.01, 1e-6
 	gained := math.Abs(m.path.gained())
 	tolerance := max(e.SE, noticeable*min(math.Abs(e.Value), gained), rounding*gained)
-	if m.path.regretOfDrift() > tolerance {
+	if max(m.path.regretOfDrift(), m.path.lateChange()) > tolerance {
 		return budgetEndedMoving
 	}
 	// An error in the mean slope moves the decision by that error over the curvature. Once noise rules, a rate is only

@@ -24,6 +24,7 @@ type pace struct {
 	Reaches []float64
 	Last    []float64 // The previous slope, without the part that the region blocked.
 	Noises  []float64 // The variance of such a slope.
+	Trends  []float64 // A running mean of the slopes since each last clearly changed its sign.
 	Moves   []float64 // The previous move.
 	Deltas  []float64 // The least step of a finite difference.
 	// Straight counts the steps since the slope last clearly changed its sign.
@@ -50,7 +51,7 @@ func firstMove(r *region.Region, i int) float64 {
 
 func newPace(r *region.Region) pace {
 	d := len(r.Start)
-	p := pace{Last: make([]float64, d), Noises: make([]float64, d), Moves: make([]float64, d)}
+	p := pace{Last: make([]float64, d), Noises: make([]float64, d), Moves: make([]float64, d), Trends: make([]float64, d)}
 	for i := range d {
 		p.Reaches = append(p.Reaches, firstMove(r, i))
 		p.Deltas = append(p.Deltas, usualDelta(r, r.Start, i))
@@ -146,9 +147,8 @@ func (p *pace) unblocked(r *region.Region, x, gradient []float64) []float64 {
 	return slopes
 }
 
-// step returns the next iterate after x.
+// step returns the next iterate after x. The region, the iterates and the slope are along the search's [axes].
 func (p *pace) step(r *region.Region, x []float64, s *slope) []float64 {
-	p.adaptDeltas(r, x, s)
 	if p.Rates == nil && !p.begin(r, x, s) {
 		return x
 	}
@@ -194,10 +194,31 @@ func (p *pace) step(r *region.Region, x []float64, s *slope) []float64 {
 	for i := range to {
 		const fading = 0.6 // So a reach outlasts a few short moves.
 		if p.Moves[i] = to[i] - x[i]; p.Moves[i] != 0 {
-			p.Reaches[i] = max(fading*p.Reaches[i], math.Abs(p.Moves[i]))
+			// A move that noise alone would make is within reach. Otherwise each chance run of short moves would lower
+			// the rate for good.
+			ofNoise := p.Rates[i] * math.Sqrt(p.Noises[i])
+			p.Reaches[i] = max(fading*p.Reaches[i], math.Abs(p.Moves[i]), ofNoise)
 		}
 	}
 	return to
+}
+
+// wantedShear returns the change of axes that the last step calls for, given the trends before it, or nil for none.
+func (p *pace) wantedShear(trends []float64) *shear {
+	const firstSteps = 6 // In those all the slopes agree, valley or not, since the rates are still growing.
+	if p.Steps <= firstSteps {
+		return nil
+	}
+	return newShear(p.Last, trends, p.Rates, p.Noises)
+}
+
+// follow turns the pace to sheared axes.
+func (p *pace) follow(s *shear) {
+	p.Last, p.Trends, p.Noises, p.Moves = s.slopes(p.Last), s.slopes(p.Trends), s.noises(p.Noises), s.point(p.Moves)
+	for i, length := range s.lengths {
+		p.Rates[i] *= length * length
+		p.Reaches[i] *= length
+	}
 }
 
 // adapt changes each rate by how well the coordinate's slope agrees with the one before.
@@ -220,6 +241,7 @@ func (p *pace) adapt(r *region.Region, x []float64, s *slope) {
 		if now*before < -clearVariances*caution*p.Noises[i] {
 			p.Straight[i] = 0
 		}
+		p.adaptToTrend(i, now)
 		if size := now*now + before*before + caution*p.Noises[i]; size > 0 {
 			// The agreement is from −1 to 1. A rate falls faster than it rises, so that it dies away at a kink.
 			const rise, fall = 1.7, 2.0
@@ -231,4 +253,23 @@ func (p *pace) adapt(r *region.Region, x []float64, s *slope) {
 		}
 	}
 	p.Last = slopes
+}
+
+// adaptToTrend takes a slope into its trend. It raises the rate if the trend stands out of the noise though single
+// slopes hardly do, as on the gentle floor of a valley.
+func (p *pace) adaptToTrend(i int, slope float64) {
+	const (
+		rise           = 1.3
+		newest         = 0.2 // The weight of the newest slope.
+		clearVariances = 3   // Noise alone gives so large a square in one step in twelve, and less often at a good rate.
+		plainVariances = 4   // Beyond this, successive slopes agree plainly enough to raise the rate themselves.
+	)
+	if p.Straight[i] == 0 {
+		p.Trends[i] = 0
+	}
+	p.Trends[i] += newest * (slope - p.Trends[i])
+	square, noiseOfTrend := p.Trends[i]*p.Trends[i], p.Noises[i]*newest/(2-newest)
+	if p.Trends[i]*slope > 0 && square > clearVariances*noiseOfTrend && square < plainVariances*p.Noises[i] {
+		p.Rates[i] *= rise
+	}
 }

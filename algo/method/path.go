@@ -15,7 +15,8 @@ type path []visit
 // A visit is one iterate, or the mean of several. Checkpoints hold it as it is, so its fields keep their names.
 type visit struct {
 	X           []float64
-	Slopes      []float64 // The gradient there, without the part that the region blocks.
+	Gradient    []float64 // The estimated gradient there.
+	Slopes      []float64 // The gradient without the part that the region blocks.
 	Noises      []float64 // The variance of each slope.
 	Simulations float64   // Those behind the slopes, by which the visit is weighted.
 }
@@ -25,6 +26,8 @@ func (v visit) merge(other visit) visit {
 	m := visit{X: slices.Clone(v.X), Slopes: slices.Clone(v.Slopes), Simulations: v.Simulations + other.Simulations}
 	fraction := other.Simulations / m.Simulations
 	blend(m.X, fraction, other.X)
+	m.Gradient = slices.Clone(v.Gradient)
+	blend(m.Gradient, fraction, other.Gradient)
 	blend(m.Slopes, fraction, other.Slopes)
 	m.Noises = vector.AddScaled(vector.Scaled((1-fraction)*(1-fraction), v.Noises), fraction*fraction, other.Noises)
 	return m
@@ -40,6 +43,14 @@ func (p path) with(v visit) path {
 		p = p[:mostVisits/2]
 	}
 	return append(p, v)
+}
+
+// follow turns the path to sheared axes.
+func (p path) follow(s *shear) {
+	for i := range p {
+		v := &p[i]
+		v.X, v.Gradient, v.Slopes, v.Noises = s.point(v.X), s.slopes(v.Gradient), s.slopes(v.Slopes), s.noises(v.Noises)
+	}
 }
 
 // settled returns the mean of the visits since the search has settled, and how many they are. The rates are those of
@@ -88,6 +99,25 @@ func (p path) gained() (gain float64) {
 	return gain
 }
 
+// clearSEs is how many standard errors a slope must be from 0 to show that a search is still moving.
+const clearSEs = 3.5
+
+// lateChange returns by how much the cost has clearly fallen and risen in the last quarter of the path. It shows a
+// search that swings along a ridge, whose mean slope may be 0. A step counts only if the slopes at both its ends agree.
+func (p path) lateChange() (change float64) {
+	for k := max(1, len(p)-len(p)/4); k < len(p); k++ {
+		move, se := vector.Sub(p[k].X, p[k-1].X), 0.0
+		for i, noise := range p[k].Noises {
+			se = math.Hypot(se, move[i]*math.Sqrt(noise))
+		}
+		before, after := vector.Dot(p[k-1].Slopes, move), vector.Dot(p[k].Slopes, move)
+		if least := min(math.Abs(before), math.Abs(after)); before*after > 0 && least > clearSEs*se {
+			change += least
+		}
+	}
+	return change
+}
+
 // regretOfDrift returns what the search would gain by going on in the direction in which it moved between its last two
 // quarters, or 0 if the slope in that direction may be noise. It is [sgdCheck.regretOfDrift] for a path.
 func (p path) regretOfDrift() float64 {
@@ -101,7 +131,6 @@ func (p path) regretOfDrift() float64 {
 	for i, noise := range fourth.Noises {
 		se = math.Hypot(se, move[i]*math.Sqrt(noise))
 	}
-	const clearSEs = 3.5
 	if min(before, after) <= clearSEs*se {
 		return 0
 	}

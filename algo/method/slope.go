@@ -71,8 +71,9 @@ func newSlopeProbe(n *nesting) slopeProbe {
 // A slopeOrder says where a gradient is wanted, and what it may cost.
 type slopeOrder struct {
 	x, deltas   []float64
-	simulations int // For this estimate. They must pay for [spending.leastStep].
-	effort      int // For all the estimates that are to be averaged.
+	simulations int  // For this estimate. They must pay for [spending.leastStep].
+	effort      int  // For all the estimates that are to be averaged.
+	isForSearch bool // The gradient is for a step, and is not reported.
 }
 
 // calls returns how many simulations one simulation's gradient takes.
@@ -93,11 +94,14 @@ func (p *slopeProbe) ask(s *spending, a *account, preview part.Preview, order sl
 			Thetas: p.Screened.Thetas, Seeds: p.Screened.Seeds, Gradient: p.Estimator,
 		}
 	case p.screens(s):
-		size := tail.Size{Simulations: p.screeningSize(s, order.simulations)}
+		size := tail.Size{Simulations: p.screeningSize(s, order.simulations), IsForSearch: order.isForSearch}
 		p.batch = a.Ranking.Plan(s.risk, preview, a.Address, size)
 		*r = p.batch.Request(order.x)
 	default:
-		p.batch = a.Ranking.Plan(s.risk, preview, a.Address, tail.Size{Simulations: order.simulations / p.calls(s)})
+		size := tail.Size{Simulations: order.simulations / p.calls(s), IsForSearch: order.isForSearch}
+		// The score function's gradients are too noisy to predict a single cost by.
+		size.HasGradients = order.isForSearch && p.Estimator != part.Score
+		p.batch = a.Ranking.Plan(s.risk, preview, a.Address, size)
 		*r = p.batch.Request(order.x)
 		r.Gradient, r.Mixture = p.Estimator, s.risk.Kind == ""
 		// A model that has given gradients may yet leave some out. Differences replace those if the budget could pay

@@ -89,6 +89,7 @@ type storedBudgetedSGD struct {
 	Stated           *storedSGD
 	Pace             pace
 	Path             path
+	Axes             axes
 	IsOpen           bool
 	StepsLeft        int
 	Assessment       tail.Assessment
@@ -102,6 +103,7 @@ func (m *budgetedSGD) Save() any {
 		Stated:     m.stated.Save().(*storedSGD),
 		Pace:       m.pace,
 		Path:       m.path,
+		Axes:       m.axes,
 		IsOpen:     m.isOpen,
 		StepsLeft:  m.stepsLeft,
 		Assessment: m.assessment,
@@ -120,6 +122,7 @@ func (m *budgetedSGD) Restore(decode func(any) error) error {
 	m.stated.restore(s.Stated)
 	m.pace = s.Pace
 	m.path = s.Path
+	m.axes = s.Axes
 	m.isOpen = s.IsOpen
 	m.stepsLeft = s.StepsLeft
 	m.assessment = s.Assessment

@@ -18,6 +18,8 @@ type Batch struct {
 	address int
 	halves  int // The rows of each draw.
 	count   int // The simulations in each row.
+	// hasGradients tells that the reply will have the rows' gradients.
+	hasGradients bool
 	// mostSegments, if it is set, bounds the segments in which its results are denoised.
 	mostSegments int
 	pool         int // The number of draws from which the batch's were chosen.
@@ -62,6 +64,8 @@ type results struct {
 	means  []float64    // The mean cost.
 	halves [2][]float64 // The same in each half.
 	noises []float64    // An unbiased estimate of the variance that noise gives the mean.
+	// gradients has the mean gradient. It is nil unless a [Drift] is to take them in.
+	gradients [][]float64
 }
 
 func (b *Batch) read(reply *part.Reply) (r results) {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/simsweep/simsweep/algo/vector"
 	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/stats"
 )
 
 // A Ranking is what a run has learnt of how the mean cost H depends on θ. It plans each batch, and learns from the
@@ -18,18 +19,21 @@ import (
 type Ranking struct {
 	Basis Basis
 	Fit   Fit
+	Drift Drift
 	// Signal is the variance of H over θ, Misfit the part of it that the fit misses, and Noise the variance of one
 	// simulation at a fixed θ. Each batch measures them before the fit has seen it. They are weighted means over the
 	// batches, whose weights add up to Evidence.
 	Signal, Misfit, Noise float64
 	Evidence              float64
+	// MisfitVariance is the variance of Misfit as an estimate.
+	MisfitVariance float64
 }
 
 // Prepare sets the basis for the current belief about θ, given about how many simulations the fit will rest on. It must
 // be called before the first batch, and again when the belief changes. The fit is in normal scores, which mean much the
 // same under the new belief, so it is kept if it can be.
 func (k *Ranking) Prepare(risk part.Risk, preview part.Preview, address, simulations int) {
-	if !isRanked(risk) {
+	if !isNested(risk) {
 		return
 	}
 	const (
@@ -69,11 +73,25 @@ func (k *Ranking) missed() float64 {
 	return min(max(k.Misfit/k.Signal, 0), 1)
 }
 
+// trust returns the weight of the mean of so many simulations, beside the fit, in the best linear prediction of H.
+// They are trusted as far as the fit's errors exceed their noise.
+func (k *Ranking) trust(misfit float64, simulations int) float64 {
+	if k.Noise == 0 {
+		return 1
+	}
+	misfit = max(misfit, leastSignal*k.Noise)
+	return misfit / (misfit + k.Noise/float64(simulations))
+}
+
 // A Size says how large a batch is to be.
 type Size struct {
 	Simulations int // The most that its request may take.
 	// IsFinal tells that the batch is for [Batch.Estimate], and not only for a step or for the fit.
 	IsFinal bool
+	// IsForSearch tells that the batch's gradient only steers a search, and may trade a small bias for precision.
+	IsForSearch bool
+	// HasGradients tells that the reply will have each row's gradient, for [Ranking.MoveTo].
+	HasGradients bool
 }
 
 // MostRows is the most rows in a batch. It bounds the memory of a reply.
@@ -99,7 +117,7 @@ func MostSimulations(risk part.Risk) int {
 // Plan returns the batch for a request at an address, with at least 4 simulations.
 // The same ranking always plans the same batch.
 func (k *Ranking) Plan(risk part.Risk, preview part.Preview, address int, size Size) *Batch {
-	b := &Batch{risk: risk, address: address, halves: 1, count: 1}
+	b := &Batch{risk: risk, address: address, halves: 1, count: 1, hasGradients: size.HasGradients}
 	simulations := min(size.Simulations, MostSimulations(risk))
 	if isNested(risk) {
 		b.halves = 2
@@ -107,8 +125,9 @@ func (k *Ranking) Plan(risk part.Risk, preview part.Preview, address int, size S
 	}
 	b.count = max(b.count, (simulations+MostRows-1)/MostRows)
 	draws := simulations / (b.halves * b.count)
-	if isRanked(risk) {
-		k.choose(b, preview, draws, k.poolSize(risk, draws, size))
+	// A variance has no tail, so its pool is just its draws. The fit then only takes noise out of their costs.
+	if isRanked(risk) || isNested(risk) && size.IsForSearch {
+		k.choose(b, preview, draws, k.poolSize(risk, draws, size), size)
 		return b
 	}
 	b.pool = draws
@@ -126,6 +145,10 @@ func (k *Ranking) halfCount(risk part.Risk, size Size) int {
 	// Up to the noise ratio, inner samples cost little precision, and they show the misfit far better than pairs do.
 	inner := ratio
 	leastDraws := 20.0
+	if !isRanked(risk) && size.IsForSearch {
+		// The gradient of a variance is a covariance over the draws, whose terms have heavy tails.
+		leastDraws = 50
+	}
 	if isRanked(risk) {
 		// One half and the fit together should leave at most this fraction of the variance of H unknown. Precisions
 		// add, so the half must supply what the fit lacks.
@@ -161,7 +184,7 @@ func (k *Ranking) poolSize(risk part.Risk, draws int, size Size) int {
 
 // choose ranks a pool by the fit, cuts it into strata of neighbouring ranks, and gives the batch one draw of each.
 // The strata are narrow where the risk is decided.
-func (k *Ranking) choose(b *Batch, preview part.Preview, draws, pool int) {
+func (k *Ranking) choose(b *Batch, preview part.Preview, draws, pool int, size Size) {
 	coefficients, evaluate := k.Fit.Coefficients(&k.Basis), k.Basis.Evaluator()
 	var regressors []float64
 	termsAt := func(index int, terms []float64) []float64 {
@@ -173,6 +196,11 @@ func (k *Ranking) choose(b *Batch, preview part.Preview, draws, pool int) {
 	missed := 1.0 // Without a fit every draw has the score 0, and the strata are equal.
 	if vector.MaxAbs(coefficients) > 0 {
 		missed = k.missed()
+		if size.IsForSearch && missed < 1 {
+			// A step's weights follow the fit, and only as much of the rest as one half reveals.
+			revealed := missed * k.trust(k.Misfit, b.count)
+			missed = revealed / (revealed + 1 - missed)
+		}
 		for i := range scores {
 			scores[i] = vector.Dot(coefficients, termsAt(i, terms))
 		}
@@ -250,21 +278,34 @@ func (k *Ranking) Weights(b *Batch, reply *part.Reply, effort int) []float64 {
 		// Each half is weighed by what the other one shows. Otherwise the rows with the worst noise would count as the
 		// tail, and the search would drift towards the risk of outcomes.
 		judged := results.halves[1-half]
-		if isRanked(b.risk) {
-			// The best linear prediction of H trusts the simulations as far as the fit's errors exceed their noise.
-			trust := 1.0
-			if k.Noise > 0 {
-				misfit := max(k.Misfit, leastSignal*k.Noise)
-				trust = misfit / (misfit + k.Noise/float64(b.count))
-			}
-			fitted := vector.Scaled((1-trust)*b.unit(results), b.scores)
-			judged = vector.AddScaled(fitted, trust, judged)
+		if b.scores != nil {
+			judged = k.predict(b, judged, b.unit(results))
 		}
 		for draw, weight := range b.weigh(judged, float64(effort)) {
 			weights[2*draw+half] = weight / 2
 		}
 	}
 	return weights
+}
+
+// predict returns what the fit and the mean costs of one half say of H at each draw, up to a constant.
+func (k *Ranking) predict(b *Batch, half []float64, unit float64) []float64 {
+	misfit := k.Misfit
+	if !isRanked(b.risk) {
+		// The gradient of a variance multiplies this half's noise by the other's. That costs so much precision that only
+		// the misfit which is beyond doubt is allowed for.
+		const standardErrors = 2
+		misfit -= standardErrors * math.Sqrt(k.MisfitVariance)
+	}
+	trust := k.trust(misfit, b.count)
+	predicted := vector.AddScaled(vector.Scaled((1-trust)*unit, b.scores), trust, half)
+	if isRanked(b.risk) || trust == 1 {
+		return predicted
+	}
+	// A prediction varies less than H does, which does not matter to a ranking. For a variance it is stretched, until
+	// its covariance with H is the variance of H. Without a fit, that gives the half's own costs.
+	fitted, misfit := meanSquare(centred(b.scores, b.chances), b.chances), max(misfit, leastSignal*k.Noise)
+	return vector.Scaled((fitted+misfit)/(fitted+trust*misfit), predicted)
 }
 
 // unit returns the standard deviation of one simulation at a random θ.
@@ -275,9 +316,17 @@ func (b *Batch) unit(r results) float64 {
 
 // Learn takes in the reply to a batch. Of all that it knew before, it keeps the given fraction.
 func (k *Ranking) Learn(b *Batch, reply *part.Reply, kept float64) {
-	if b.halves > 1 {
-		k.learn(b, b.read(reply), kept)
+	if b.halves == 1 {
+		return
 	}
+	results := b.read(reply)
+	if b.hasGradients && reply.Slopes <= mostDrifting {
+		for draw := range b.chances {
+			sum := vector.Add(reply.Row(2*draw).Gradient(), reply.Row(2*draw+1).Gradient())
+			results.gradients = append(results.gradients, vector.Scaled(0.5, sum))
+		}
+	}
+	k.learn(b, results, kept)
 }
 
 // LearnFromPlainDraws takes in the reply to a request that the ranking did not plan. Its rows must be draws of their
@@ -311,7 +360,7 @@ func (k *Ranking) learn(b *Batch, results results, kept float64) {
 	fraction := float64(draws) * inner / k.Evidence
 	k.Signal += fraction * (input/(unit*unit) - k.Signal)
 	k.Noise += fraction * (noise/(unit*unit) - k.Noise)
-	if !isRanked(b.risk) {
+	if b.scores == nil {
 		return
 	}
 
@@ -319,14 +368,29 @@ func (k *Ranking) learn(b *Batch, results results, kept float64) {
 	equally := vector.Filled(draws, 1/float64(draws))
 	costs := centred(vector.Scaled(1/unit, results.means), equally)
 	residuals := vector.Sub(costs, centred(b.scores, equally))
-	misfit := vector.Dot(residuals, residuals)/float64(draws-1) - vector.Mean(results.noises)/(unit*unit)
-	k.Misfit += fraction * (misfit - k.Misfit)
+	var misfits stats.Tally
+	for draw, residual := range residuals {
+		misfits.Add(residual*residual*float64(draws)/float64(draws-1) - results.noises[draw]/(unit*unit))
+	}
+	k.Misfit += fraction * (misfits.Mean - k.Misfit)
+	k.MisfitVariance *= (1 - fraction) * (1 - fraction)
+	k.MisfitVariance += fraction * fraction * misfits.Squares / float64(draws*(draws-1))
 
 	k.Fit.Forget(kept)
+	k.Drift.scale(kept, kept)
 	meanTerms := vector.Combine(b.terms, equally)
 	// A draw's variance about the fit is its misfit and its noise. The floor serves a perfect fit without noise.
 	variance := max(max(k.Misfit, 0)+k.Noise/inner, leastSignal)
+	var meanGradient []float64
+	if results.gradients != nil {
+		meanGradient = vector.Combine(results.gradients, equally)
+	}
 	for draw, terms := range b.terms {
-		k.Fit.Add(vector.Sub(terms, meanTerms), costs[draw], 1/variance)
+		terms = vector.Sub(terms, meanTerms)
+		k.Fit.Add(terms, costs[draw], 1/variance)
+		if meanGradient != nil && len(terms) > 0 {
+			gradient := vector.Scaled(1/unit, vector.Sub(results.gradients[draw], meanGradient))
+			k.Drift.add(terms, gradient, costs[draw], 1/variance)
+		}
 	}
 }
