@@ -66,7 +66,7 @@ func TestABudgetFindsTheBestDecisionUnderEachTailRisk(t *testing.T) {
 }
 
 // The exact price is by quadrature over the posterior, for which a fine grid stands.
-func TestTheMarketsPriceTakesAFractionOfThePapersSimulations(t *testing.T) {
+func TestTheMarketsPriceTakesAHundredthOfThePapersSimulations(t *testing.T) {
 	studytest.Slow(t)
 	const axis = "{from: 0.0105, to: 0.35, step: 0.001}"
 	r := studytest.Run(t, "{model: market, data: {file: ../../examples/market/arrivals.csv, at: 10}, "+
@@ -75,8 +75,8 @@ func TestTheMarketsPriceTakesAFractionOfThePapersSimulations(t *testing.T) {
 	prices := r.Sound().Final(0, "x1")
 	rmse := vector.Norm(vector.Sub(prices, vector.Filled(len(prices), 18.95))) / math.Sqrt(float64(len(prices)))
 	t.Logf("mean price %.3f, RMSE %.3f", prices.Mean(), rmse)
-	// The manual gives an RMSE of 0.053. Two runs can show only that the errors are not three times that.
-	if rmse > 0.15 || studytest.Soak() && rmse > 0.055 {
+	// Two runs cannot show an RMSE of 0.05, only that the errors are not three times that.
+	if rmse > 0.15 || studytest.Soak() && rmse > 0.05 {
 		t.Error("the prices are too far from 18.95")
 	}
 }
@@ -113,6 +113,8 @@ func TestNoStepLengthIsNeededAtAnyScale(t *testing.T) {
 		overflow(100, 10, 200, "start: 110, lower: 0, upper: 300"),
 		rounded(newsvendor(20, 4, 4, "start: 5, lower: 0, upper: 100")),
 		ravine(30, 8, "start: [0, 1], lower: -10, upper: 10"),
+		ravine(300, 8, "start: [0, 1], lower: -10, upper: 10"),
+		ravine(10_000, 8, "start: [0, 1]"),
 		unequal(1e6, "start: [0, 0], lower: 0, upper: [1e7, 1]"),
 	} {
 		r := p.function().Run(t, "decision: {"+p.decision+"}, method: {budget: 20000}", riskRuns).Sound()
@@ -126,11 +128,37 @@ func TestNoStepLengthIsNeededAtAnyScale(t *testing.T) {
 	}
 }
 
+// The assets share a factor that is far larger than their own spread, so the best fund all but cancels it.
+func TestABudgetFollowsTheValleyOfCorrelatedAssets(t *testing.T) {
+	const own = 2.0
+	means, exposures := []float64{1, 1.5, 2, 1.3, 1.8}, []float64{8, 18.6, 11.2, 21.8, 14.4}
+	fund := riskProblem{
+		columns: []column{normalColumn(10, 0, 1)}, hasGradient: true,
+		decision: "variables: {w: {size: 5, lower: -3, upper: 3, start: 0.2}}, constraints: [sum(w) == 1]",
+		cost: func(x []float64, _ []law, s *random.Stream, gradient []float64) float64 {
+			factor := s.Normal()
+			for i := range x {
+				gradient[i] = -(means[i] + exposures[i]*factor + own*s.Normal())
+			}
+			return vector.Dot(x, gradient)
+		},
+	}
+	exact := func(x []float64) float64 { // The cost is normal.
+		sd := math.Hypot(vector.Dot(x, exposures), own*vector.Norm(x))
+		return sd*normal.Prob(normal.Quantile(0.9))/0.1 - vector.Dot(x, means)
+	}
+	r := fund.run(t, "budget: 30000, "+keysOf(cvarOfOutcomes), riskRuns)
+	s := scoreRisk(r, exact, leastOnPlane(exact, r.Decisions(0)[0]))
+	t.Log(s)
+	if s.loss > 0.01 {
+		t.Error("the decisions lose more than 1%")
+	}
+}
+
 func TestABudgetedSearchIsRightOrWarns(t *testing.T) {
 	ridge := func(x []float64) float64 { return 5*math.Abs(x[0]-x[1]) + square(x[0]+x[1]-6)/10 }
 	flat := func(x []float64) float64 { return min(1, 1e4*square(x[0]-9)) }
 	for _, p := range []problem{
-		ravine(300, 8, "start: [0, 1], lower: -10, upper: 10"),
 		noisy("ridge", ridge, 0.5, "start: [0, 1], lower: -10, upper: 10", 3, 3),
 		noisy("flat", flat, 0.5, "start: 1, lower: 0, upper: 10", 9),
 	} {

@@ -201,6 +201,27 @@ func (p riskProblem) exactRisk(risk part.Risk, draws int) func(x []float64) floa
 	}
 }
 
+// leastOnPlane returns the least point of a smooth convex function among those with the same sum as x. It moves an
+// amount from one coordinate to another for as long as that helps, and then halves the amount.
+func leastOnPlane(f func([]float64) float64, x []float64) []float64 {
+	least := f(x)
+	for amount := 0.1; amount > 1e-5; amount /= 2 {
+		for hasGained := true; hasGained; {
+			hasGained = false
+			for from := range x {
+				for to := range x {
+					next := vector.With(x, from, x[from]-amount)
+					next[to] += amount
+					if value := f(next); value < least {
+						x, least, hasGained = next, value, true
+					}
+				}
+			}
+		}
+	}
+	return x
+}
+
 // keysOf returns the method's keys for a risk.
 func keysOf(risk part.Risk) string {
 	keys := "risk: mean"

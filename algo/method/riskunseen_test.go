@@ -10,7 +10,7 @@ import (
 	"github.com/simsweep/simsweep/internal/testing/studytest"
 )
 
-// The problems in this file were written after the design of sgd under a budget was settled.
+// This file has six problems of unlike kinds for sgd under a budget. docs/risk.md has their first score and today's.
 
 // An unseenProblem has its risk, and either its best decision or a box in which to search for that.
 type unseenProblem struct {
@@ -174,15 +174,14 @@ func ticketPrice() unseenProblem {
 	}}
 }
 
-// This holds the figures of docs/risk.md: no problem loses more than 3% on average, and nine in ten of all their
-// intervals hold the truth. Two runs cannot show a mean loss, and are only asked to be within the worst of forty.
-func TestABudgetSolvesProblemsThatItWasNotDevelopedOn(t *testing.T) {
+// No problem may lose more than 1% on average, and nine in ten of each one's intervals must hold the truth.
+// Two runs cannot show a mean loss, and are only asked to be within five times that.
+func TestABudgetSolvesSixUnlikeProblems(t *testing.T) {
 	studytest.Slow(t)
-	allowed := 0.1
+	allowed := 0.05
 	if studytest.Soak() {
-		allowed = 0.03
+		allowed = 0.01
 	}
-	var covered studytest.Sample
 	for _, p := range []unseenProblem{
 		twentyAssets(), recordedDemand(), penaltyClause(), doseAndVolume(), hedge(), ticketPrice(),
 	} {
@@ -190,14 +189,10 @@ func TestABudgetSolvesProblemsThatItWasNotDevelopedOn(t *testing.T) {
 			exact := p.exactRisk(p.risk, studytest.Size(10_000, 100_000))
 			r := p.run(t, "budget: 30000, "+keysOf(p.risk), studytest.Replications(2, 40))
 			s := scoreRisk(r, exact, p.optimum(exact))
-			t.Log(s)
-			covered = append(covered, s.covered)
-			if s.loss > allowed || studytest.Soak() && s.halfWidth > 3*s.rmse {
-				t.Error("the decisions lose too much, or the intervals are needlessly wide")
+			checkIntervals(t, p.name, s)
+			if s.loss > allowed {
+				t.Errorf("the decisions lose more than %g%%", 100*allowed)
 			}
 		})
-	}
-	if studytest.Soak() && covered.Mean() < 0.9 {
-		t.Errorf("only %.2f of the intervals hold the truth", covered.Mean())
 	}
 }
