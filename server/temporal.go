@@ -45,6 +45,11 @@ const (
 
 // startTemporal starts Temporal, and returns the address of its frontend.
 func startTemporal(s *settings) (address string, _ error) {
+	database, err := createDatabase(s.scratch("temporal.db"))
+	if err != nil {
+		return "", err
+	}
+	// The ports are chosen as late as may be, since another program can take one until Temporal listens on it.
 	ports, err := freePorts(len(temporalServices))
 	if err != nil {
 		return "", err
@@ -60,10 +65,6 @@ func startTemporal(s *settings) (address string, _ error) {
 	}
 	address = hosts[primitives.FrontendService].Self
 
-	database, err := createDatabase(s.scratch("temporal.db"))
-	if err != nil {
-		return "", err
-	}
 	const storeKey = "sqlite"
 	c := &config.Config{
 		Global:   config.Global{TLS: temporalTLS(s)},

@@ -75,8 +75,25 @@ type servers struct {
 	local string // local is an address on loopback that is open from the start.
 }
 
+// errStopped says that the program has ended without being asked to, and without a report of the cause.
+var errStopped = errors.New("the servers have stopped")
+
 // startServers starts the program, and returns when its servers are ready. Store is the folder to serve, or "".
+//
+// Temporal must be told its ports before it listens on them. On a busy machine another program may take one in the
+// meantime, and Temporal then ends the whole process. The next attempt chooses other ports.
 func startServers(ctx context.Context, program string, f *folder, id identity, listen, store string) (*servers, error) {
+	const mostAttempts = 3
+	for attempt := 1; ; attempt++ {
+		s, err := startOnce(ctx, program, f, id, listen, store)
+		if !errors.Is(err, errStopped) || attempt == mostAttempts {
+			return s, err
+		}
+	}
+}
+
+// startOnce makes one attempt of [startServers].
+func startOnce(ctx context.Context, program string, f *folder, id identity, listen, store string) (*servers, error) {
 	settings := serverSettings{
 		Protocol: protocol, Dir: f.inner(""), Listen: listen, Store: store,
 		Secret: id.Secret, Certificate: id.Certificate, Key: id.Key,
@@ -145,7 +162,7 @@ func (s *servers) open() error {
 // wait waits until the program has ended, and returns an error that says so.
 func (s *servers) wait() error {
 	<-s.ended
-	return fmt.Errorf("the servers have stopped (%s); their log is %s", s.cmd.ProcessState, s.log)
+	return fmt.Errorf("%w (%s); their log is %s", errStopped, s.cmd.ProcessState, s.log)
 }
 
 // stop ends the program. It needs only a moment to close NATS's streams, which also survive a kill.
