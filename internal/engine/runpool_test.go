@@ -53,10 +53,11 @@ type pooledResult struct {
 	mostAtOnce  int // The most simulations that were under way together.
 }
 
-// advanceSlowBlocks computes the first blocks of a study, which have 16 runs each, on a fake clock. Each block is
+// advanceSlowBlocks computes the first two blocks of a study, which have 16 runs each, on a fake clock. Each block is
 // begun three seconds after the one before. A run makes several simulations of about a second, and some runs fail.
 // There is a worker of each of the given sizes, and a block's slices go to them in turn.
-func advanceSlowBlocks(t *testing.T, blocks int, keys string, sizes ...int) (r pooledResult) {
+func advanceSlowBlocks(t *testing.T, keys string, sizes ...int) (r pooledResult) {
+	const blocks = 2
 	synctest.Test(t, func(t *testing.T) {
 		var mu sync.Mutex
 		atOnce := 0
@@ -118,11 +119,11 @@ func advanceSlowBlocks(t *testing.T, blocks int, keys string, sizes ...int) (r p
 }
 
 func TestIdleSlotsShareTheRunsOfASlowBlock(t *testing.T) {
-	const slots, blocks = 8, 2
-	alone := advanceSlowBlocks(t, blocks, "", 1)
-	shared := advanceSlowBlocks(t, blocks, "", slots)
+	const slots = 8
+	alone := advanceSlowBlocks(t, "", 1)
+	shared := advanceSlowBlocks(t, "", slots)
 	// Here a worker of one slot gets checkpoints whose runs are at different stages of their data.
-	mixed := advanceSlowBlocks(t, blocks, "", slots, 1, 3)
+	mixed := advanceSlowBlocks(t, "", slots, 1, 3)
 	for _, r := range []pooledResult{shared, mixed} {
 		if r.simulations != alone.simulations || printed(r.rows) != printed(alone.rows) {
 			t.Errorf("%d simulations gave %v, and on one slot %d gave %v",
@@ -133,7 +134,7 @@ func TestIdleSlotsShareTheRunsOfASlowBlock(t *testing.T) {
 	if shared.mostAtOnce != slots || shared.took > alone.took/4 {
 		t.Errorf("%d at once took %s, and one at a time %s", shared.mostAtOnce, shared.took, alone.took)
 	}
-	if limited := advanceSlowBlocks(t, blocks, "execution: {max_parallel: 2}", slots); limited.mostAtOnce != 2 {
+	if limited := advanceSlowBlocks(t, "execution: {max_parallel: 2}", slots); limited.mostAtOnce != 2 {
 		t.Errorf("under a max_parallel of 2, %d simulations ran at once", limited.mostAtOnce)
 	}
 }
