@@ -2,6 +2,7 @@ package risk
 
 import (
 	"math"
+	"slices"
 
 	"github.com/simsweep/simsweep/algo/optimize/internal/sample"
 	"github.com/simsweep/simsweep/algo/tail"
@@ -29,20 +30,36 @@ func midway(a, b []float64) []float64 { return vector.Scaled(0.5, vector.Add(a, 
 // meanProduct returns the mean of the products of the elements of two slices.
 func meanProduct(a, b []float64) float64 { return vector.Dot(a, b) / float64(len(a)) }
 
-// straighten makes a basis take each regressor in standard deviations from its mean, in place of its normal score.
-// Normal scores that come from one batch's own quantiles have small kinks. Where the noise is slight those blur the
-// ranking more than the noise does, and a VaR depends on it closely.
-func straighten(basis *tail.Basis, draws [][]float64) {
-	const reach = 3 // standard deviations, beyond which a score grows only slowly
+// straightTerms returns the terms of a basis at some draws, with each regressor in standard deviations from its mean.
+//
+// The basis would take normal scores. Those that come from one batch's own quantiles have small kinks. Where the noise
+// is slight they blur the ranking more than the noise does, and a VaR depends on the ranking closely.
+//
+// A regressor is clipped in the higher powers, or the few farthest draws of a heavy tail would decide the whole fit.
+// It is not clipped in its linear term, which is then free to follow those draws.
+func straightTerms(basis tail.Basis, draws [][]float64) [][]float64 {
+	const reach = 3 // standard deviations
+	basis.Scales = slices.Clone(basis.Scales)
+	clipped, standardised := vector.Zeros(len(draws), len(draws[0])), vector.Zeros(len(draws), len(basis.Scales))
 	for k := range basis.Scales {
 		scale := &basis.Scales[k]
 		var t sample.Tally
 		for _, draw := range draws {
 			t.Add(draw[scale.Regressor], 1)
 		}
-		span := reach * math.Sqrt(t.Variance())
-		scale.Values, scale.Scores = []float64{t.Mean - span, t.Mean + span}, []float64{-reach, reach}
+		sd := math.Sqrt(t.Variance())
+		for i, draw := range draws {
+			standardised[i][k] = (draw[scale.Regressor] - t.Mean) / sd
+			clipped[i][scale.Regressor] = min(max(standardised[i][k], -reach), reach)
+		}
+		// This scale leaves a clipped number as it is.
+		scale.Values, scale.Scores = []float64{-reach, reach}, []float64{-reach, reach}
 	}
+	terms := basis.TermsOf(clipped)
+	for i := range terms {
+		copy(terms[i], standardised[i]) // The linear terms come first.
+	}
+	return terms
 }
 
 // A design is the terms of a basis at the draws of one crossed batch.
@@ -52,14 +69,14 @@ type design struct {
 	contrasts [][]float64 // by unit
 }
 
-// newDesign takes the regressors of each draw.
-func newDesign(basis *tail.Basis, draws [][]float64) design {
-	d := design{basis: basis, terms: basis.TermsOf(draws)}
-	mean := vector.Combine(d.terms, vector.Filled(len(draws), 1/float64(len(draws))))
+// newDesign takes the terms at each draw, and centres them in place.
+func newDesign(basis *tail.Basis, terms [][]float64) design {
+	d := design{basis: basis, terms: terms}
+	mean := vector.Combine(terms, vector.Filled(len(terms), 1/float64(len(terms))))
 	for draw := range d.terms {
 		d.terms[draw] = vector.Sub(d.terms[draw], mean)
 	}
-	for draw := 0; draw < len(draws); draw += 2 {
+	for draw := 0; draw < len(terms); draw += 2 {
 		d.contrasts = append(d.contrasts, vector.Sub(d.terms[draw], d.terms[draw+1]))
 	}
 	return d

@@ -36,8 +36,7 @@ func OfInputs(r part.Risk, costs, draws [][]float64) (estimates []Estimate) {
 	)
 	// A fit on these polynomials in θ is called a trend; see contrasts.go. There is always room for the linear terms.
 	basis := tail.NewBasis(draws, max(min(len(draws)/drawsPerTerm, mostTerms), len(draws[0])))
-	straighten(&basis, draws)
-	polynomials := newDesign(&basis, draws)
+	polynomials := newDesign(&basis, straightTerms(basis, draws))
 	// The points mostly depend on θ in the same way. That common part is fitted once, to the mean over all the points,
 	// which has less noise. Each point then adds a fit of its own departure from that mean.
 	meanCosts := vector.Combine(costs, vector.Filled(len(costs), 1/float64(len(costs))))

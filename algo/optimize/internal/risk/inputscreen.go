@@ -96,7 +96,7 @@ func (s *InputScreen) Choose(r part.Risk, pool Pool, point, costs []float64, wan
 		return Choice{}, false
 	}
 	costs = vector.Scaled(1/unit, costs)
-	screened := newDesign(&s.Basis, pool.first(len(costs)/2))
+	screened := newDesign(&s.Basis, s.Basis.TermsOf(pool.first(len(costs)/2)))
 	s.learn(screened, costs)
 	if s.Anchor == nil {
 		s.Anchor = point

@@ -72,7 +72,7 @@ func TestATrendIsBlindToWhatTheSeedsAdd(t *testing.T) {
 		shifted = append(shifted, theta+seedEffect, theta-3*seedEffect)
 	}
 	basis := tail.NewBasis(thetas, 5)
-	d := newDesign(&basis, thetas)
+	d := newDesign(&basis, basis.TermsOf(thetas))
 	got := d.fit(shifted).values
 	if off := vector.MaxAbs(vector.Sub(got, d.fit(plain).values)); off > 1e-9 {
 		t.Errorf("the seeds move the trend by %g", off)
