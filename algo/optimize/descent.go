@@ -66,11 +66,17 @@ func (d descent) propose(a allowance) (sample.Batch, bool) {
 	// The simulator is asked for gradients for as long as they have agreed with its values.
 	b := sample.Batch{Slopes: d.gradientCheck.Trusted, IsLocal: len(d.searches) == 1}
 	for k, search := range d.searches {
-		b.Points = append(b.Points, search.Design(d.designStream(k), b.Slopes)...)
+		b.Points = append(b.Points, search.Design(d.designStream(k), d.probing())...)
 	}
 	// The rounds' shares of the budget rise evenly, from 1 at the first to Growth at the last.
 	growing := func(step int) float64 { return 1 + (a.Growth-1)*float64(step)/float64(a.Steps) }
 	return a.spendByWeight(b, growing, leastUnits)
+}
+
+// probing returns what decides how many points the next round needs.
+func (d descent) probing() trustregion.Probing {
+	// Only the scenarios in the tail show the slope of a risk, so those are always few.
+	return trustregion.Probing{HasGradients: d.gradientCheck.Trusted, HasFewScenarios: d.hasRisk()}
 }
 
 // affordsCrossTerms reports whether every round can measure every cross term, and still have scenarios enough.
@@ -84,6 +90,9 @@ func (d descent) affordsCrossTerms() bool {
 	n := len(d.space.Numeric)
 	if len(d.searches) > 1 {
 		return n <= fewInContest
+	}
+	if p := d.probing(); p.HasGradients && p.HasFewScenarios && !d.hasLimits() {
+		return n <= most // The cost's gradients show its cross terms without any further point.
 	}
 	points := (n + 1) * (n + 2) / 2 // as many as a general quadratic has coefficients
 	round := points * max(leastEffort, d.leastEffort())
@@ -106,7 +115,8 @@ func (d descent) proposeRotation(a allowance) (sample.Batch, bool) {
 	least := len(b.Points) * max(unitsForNoise*d.unitEffort(), d.leastEffort())
 	simulations := max(least, d.ofBudget(allRotations/10))
 	b, ok := a.size(b, float64(simulations), unitsForNoise)
-	if !ok || search.SpentOnRotations()+simulations > d.ofBudget(allRotations) {
+	// An equation may block every axis, which leaves nothing to compare the centre with.
+	if !ok || len(b.Points) < 2 || search.SpentOnRotations()+simulations > d.ofBudget(allRotations) {
 		search.CancelRotation()
 		return noBatch()
 	}

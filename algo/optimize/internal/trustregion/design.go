@@ -23,6 +23,27 @@ const (
 // more points in each round. Without them the search learns its cross terms only now and then; see rotation.go.
 func (s *Search) UseCrossTerms(use bool) { s.hasCrossTerms = use }
 
+// A Probing says what decides how many points a round needs.
+type Probing struct {
+	// HasGradients tells that the simulator will return the gradient of the cost at each point.
+	HasGradients bool
+	// HasFewScenarios tells that the search is limited by the number of scenarios that it can pay for. All the points
+	// of a round share theirs, so a further probe does little against their noise, and leaves fewer of them.
+	HasFewScenarios bool
+}
+
+// cornerCount returns how many random directions a round with gradients probes in d dimensions.
+func (p Probing) cornerCount(d int) int {
+	// A gradient tells of every coordinate at once, so a few directions will do.
+	const most = 3
+	if !p.HasFewScenarios {
+		return most
+	}
+	// Each direction shows one column of the Hessian, so about this many rounds show all of it.
+	const rounds = 6
+	return min(1+(d-1)/rounds, most)
+}
+
 // DesignSize returns how many points the last call of [Search.Design] returned. When several searches share a batch,
 // the caller divides the results among them by it.
 func (s *Search) DesignSize() int { return s.designSize }
@@ -30,18 +51,15 @@ func (s *Search) DesignSize() int { return s.designSize }
 // Design returns the points of the next round, which are all to be simulated on the same scenarios.
 // It also sets the directions along which that round's model may curve.
 //
-// The basic design is a star: the current point, and a probe to either side along each axis. withGradients tells that
-// the simulator will return the gradient of the cost at each point.
-func (s *Search) Design(stream *random.Stream, withGradients bool) [][]float64 {
+// The basic design is a star: the current point, and a probe to either side along each axis.
+func (s *Search) Design(stream *random.Stream, probing Probing) [][]float64 {
 	d := s.dimension()
-	// A gradient tells of every coordinate at once, so a few probes will do. But it tells only of the cost.
-	const probesWithGradients = 3
-	// Gradients therefore do not suffice if there are limits, each of which has a multiplier.
-	gradientsSuffice := withGradients && len(s.multipliers) == 0
+	// A gradient tells only of the cost. So it does not suffice if there are limits, each of which has a multiplier.
+	gradientsSuffice := probing.HasGradients && len(s.multipliers) == 0
 
 	var twoSided, oneSided [][]float64 // the local directions to probe
-	if gradientsSuffice && d > probesWithGradients {
-		twoSided = randomCorners(probesWithGradients, d, stream)
+	if corners := probing.cornerCount(d); gradientsSuffice && d > corners {
+		twoSided = randomCorners(corners, d, stream)
 	} else {
 		twoSided = vector.Identity(d)
 	}
@@ -52,7 +70,7 @@ func (s *Search) Design(stream *random.Stream, withGradients bool) [][]float64 {
 		if !gradientsSuffice {
 			oneSided = diagonals // the star shows the slopes, so one more point settles each cross term
 		}
-	} else {
+	} else if !probing.HasFewScenarios || s.slopeIsClear { // A path that noise has drawn is not worth scarce scenarios.
 		for _, direction := range s.pathDirections() {
 			s.directions = append(s.directions, direction)
 			// A unit vector that is spread over many axes moves little along each, so its probe is made longer.

@@ -55,7 +55,7 @@ func exactResults(points [][]float64, responses ...function) *sample.Results {
 func descend(s *Search, rounds int, responses ...function) {
 	stream := seeded()
 	for range rounds {
-		s.Learn(exactResults(s.Design(stream, false), responses...))
+		s.Learn(exactResults(s.Design(stream, Probing{}), responses...))
 	}
 }
 
@@ -102,7 +102,7 @@ func TestASlopesStandardErrorComesFromItsGroups(t *testing.T) {
 	// and the sample variance 20/3.
 	levels, slopes := []float64{100, -50, 7, 0}, []float64{-1, 1, 3, 5}
 	s := newSearch(cube([]float64{0}), 0)
-	results := &sample.Results{Points: s.Design(seeded(), false), Layout: sample.Layout{Units: 4, PerRow: 1}}
+	results := &sample.Results{Points: s.Design(seeded(), Probing{}), Layout: sample.Layout{Units: 4, PerRow: 1}}
 	for _, point := range results.Points {
 		results.Values = append(results.Values, [][]float64{vector.AddScaled(levels, point[0], slopes)})
 	}
