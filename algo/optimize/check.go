@@ -34,6 +34,8 @@ type checkNotes struct {
 
 	commonCosts []commonCost // by entrant
 	fellBack    bool         // the check has overruled the search, which the user must be told
+	// possibleSaving is the most by which an alternative that was not taken may be better, as far as the check can tell.
+	possibleSaving float64
 }
 
 // A commonCost is a point's cost on the scenarios that all replications share. Checkpoints hold it.
@@ -47,6 +49,10 @@ const (
 	checkFraction   = 0.025 // for each of two points in the first batch
 	recheckFraction = 0.02  // for the whole second batch
 )
+
+// checkLevel is the confidence of the check's one-sided tests. It need not be higher, since a wrong switch is likely
+// only where two points are close, and then costs little.
+const checkLevel = 0.95
 
 // checkTask returns the final check's item for the agenda. Steps is the most batches that it may ask for.
 func (s situation) checkTask() task {
@@ -129,9 +135,23 @@ func (c finalCheck) end() {
 	// race.Defender is the race's first entrant, which here is the incumbent.
 	chosen := c.bestAlternative(surelyBetter)
 	c.notes.fellBack = chosen != race.Defender && !c.isFavoured(c.race.Point(chosen))
+	if chosen == race.Defender {
+		c.notes.possibleSaving = c.possibleSaving()
+	}
 	c.fallBackTo(c.race.Point(chosen))
 	common := c.notes.commonCosts[chosen]
 	c.result.Compared, c.result.Common, c.result.CommonSE = common.IsKnown, common.Value, common.SE
+}
+
+// possibleSaving returns the highest upper confidence bound on what an alternative saves beside the incumbent, or 0.
+func (c finalCheck) possibleSaving() (most float64) {
+	for i := range c.race.Entrants {
+		saving := c.race.Saving(i, c.costOnly())
+		if i != race.Defender && saving.N >= unitsForNoise && c.beatsIncumbent(i, possiblyBetter) {
+			most = max(most, saving.Mean+stats.StudentQuantile(saving.N-1, checkLevel)*saving.SE())
+		}
+	}
+	return most
 }
 
 // isFavoured reports whether a point has more evidence behind it than the incumbent has. That is so for a rival
@@ -188,14 +208,12 @@ func (c finalCheck) beatsIncumbent(i int, by standard) bool {
 	}
 
 	// Against a sound incumbent, it must be shown to keep the limits, and must win a one-sided paired t test of the
-	// cost. The level need not be higher, since a wrong switch is likely only where the two are close, and then costs
-	// little.
-	const level = 0.95
+	// cost.
 	saving := c.race.Saving(i, c.costOnly())
 	if c.limits.Violation(point, feasibility.Confident) > 0 || saving.N < unitsForNoise {
 		return false
 	}
-	critical := stats.StudentQuantile(saving.N-1, level) * saving.SE()
+	critical := stats.StudentQuantile(saving.N-1, checkLevel) * saving.SE()
 	// For a favoured point the burden of proof is reversed, unless it is so noisy that the test could show nothing.
 	// NoisePenalty is above 0 once the point's standard error is over twice the incumbent's.
 	isTooNoisy := race.NoisePenalty(c.race.Cost(i).SE(), c.race.Cost(race.Defender).SE()) != 0

@@ -71,6 +71,7 @@ type storedEvidence struct {
 	Rival             []float64
 	Common            []commonCost
 	IsTopUp, FellBack bool
+	PossibleSaving    float64
 }
 
 // Save implements [part.Method]. The result shares memory with the run until it is encoded.
@@ -120,6 +121,8 @@ func (o *Optimizer) Save() any {
 			Common:     o.check.commonCosts,
 			IsTopUp:    o.check.favoursOrigin,
 			FellBack:   o.check.fellBack,
+
+			PossibleSaving: o.check.possibleSaving,
 		},
 	}
 	for _, search := range o.local.searches {
@@ -165,8 +168,11 @@ func (o *Optimizer) Restore(decode func(any) error) error {
 		local:     localSearches{ranked: c.Ranked, hasRematched: e.Rematched},
 		descent:   descentLog{rounds: e.Rounds, moments: e.Shapes, regrets: e.Regrets},
 		polish:    polishNotes{promising: e.Promising, hopeful: e.Hopeful, sureGain: e.PolishGain},
-		check:     checkNotes{rival: e.Rival, commonCosts: e.Common, favoursOrigin: e.IsTopUp, fellBack: e.FellBack},
-		result:    c.Result,
+		check: checkNotes{
+			rival: e.Rival, commonCosts: e.Common, favoursOrigin: e.IsTopUp, fellBack: e.FellBack,
+			possibleSaving: e.PossibleSaving,
+		},
+		result: c.Result,
 	}
 	for _, stored := range c.Searches {
 		o.local.searches = append(o.local.searches, stored.Restore(o.settings.space))

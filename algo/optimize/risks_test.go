@@ -302,6 +302,22 @@ func TestTheVaROfARareLoss(t *testing.T) {
 	}
 }
 
+// The CVaR is 40 without insurance and 30 with it. A thousand simulations have too few losses to tell those apart.
+func TestACloseCallOnARareLossIsNotMissedInSilence(t *testing.T) {
+	p := problem{
+		decision: "lower: 0, upper: 1", budget: 1000, method: "risk: cvar",
+		cost: func(x []float64, s stream) float64 { return 30*x[0] + (1-x[0])*100*indicator(s.Uniform() < 0.04) },
+	}
+	runs := studytest.Size(12, 40)
+	r, silent := p.run(t, runs), 0.0
+	for run, x := range r.Decisions(0) {
+		silent += indicator(x[0] < 0.95 && r.Warnings(0)[run] == "") / float64(runs)
+	}
+	if 1-silent < leastShare(0.95, runs) {
+		t.Errorf("%.2f of the runs are wrong and do not warn", silent)
+	}
+}
+
 func TestGradientsThatAreBlindToAPenaltyAreDropped(t *testing.T) {
 	// A day that sells out costs 12 more, which no derivative along a sample path shows.
 	exact := func(x []float64) float64 { return meanMismatch(x[0], 60, 15, 2) + 12*phi((60-x[0])/15) }

@@ -25,6 +25,8 @@ const (
 	tooNoisy = "the noise hides much of the difference between decisions, " +
 		"so this one may be well short of the best; " +
 		"raise method.budget, and draw each random quantity from a stream of its own, as model.inputs are"
+	closeCall = "too few simulations fall in the tail to tell this decision from the start, which may be the better; " +
+		"raise method.budget"
 	rareEvents = "a handful of rare events decide the cost, so neither the decision nor its interval is sure; " +
 		"raise method.budget"
 	unranked = "the simulations cannot tell which values of θ are the worst, so the risk may be misjudged; " +
@@ -85,10 +87,20 @@ func (d diagnosis) warnings(moments sample.Moments, rankingBias float64) (warnin
 	add(undefined, d.history.SawUndefined)
 	add(fellBack, d.check.fellBack)
 	aboutSearch := d.searchWarning()
+	if aboutSearch == "" && d.isCloseCall() {
+		aboutSearch = closeCall
+	}
 	add(aboutSearch, aboutSearch != "")
 	add(rareEvents, d.rareEventsDecide(moments))
 	add(unranked, math.Abs(rankingBias) > 2*d.result.SE)
 	return warnings
+}
+
+// isCloseCall reports whether, under a risk of outcomes, the final check has left it open that an alternative is
+// clearly better. The search's own errors may not show that, since a round that lacks a rare loss seems free of noise.
+func (d diagnosis) isCloseCall() bool {
+	plain := max(plainFraction*math.Abs(d.result.Value), d.result.SE)
+	return d.settings.Risk.OfOutcome && d.check.possibleSaving > plain
 }
 
 // skipsMatter reports whether the simulations that were skipped for lack of an objective may have misled the search.
@@ -186,6 +198,9 @@ func (d diagnosis) gain() float64 { return math.Abs(d.signal.typicalCost - d.res
 // unnoticeable is a fraction of the value, or of the gain, that nobody would miss.
 const unnoticeable = 0.002
 
+// plainFraction is a fraction of the value that a user would plainly miss.
+const plainFraction = 0.03
+
 // negligibleGain returns how much a search may still gain in its last steps without a warning that it had further to
 // go.
 func (d diagnosis) negligibleGain() float64 {
@@ -199,11 +214,11 @@ func (d diagnosis) negligibleGain() float64 {
 // regretIsLarge reports whether the trust region expects noise to have cost enough to tell the user.
 // Noise always costs something, and that alone is no news.
 func (d diagnosis) regretIsLarge() bool {
-	const ofGain, ofValue = 0.1, 0.03
+	const ofGain = 0.1
 	regret, se := d.descent.medianRegret(), d.result.SE
 	// It is a large part of all that there was to gain, and is not lost in the value's own error.
 	losesTheGain := regret > ofGain*d.gain() && regret > se/10
 	// Or it would show plainly in the reported value.
-	spoilsTheValue := regret > max(3*se, ofValue*math.Abs(d.result.Value), unnoticeable*d.gain())
+	spoilsTheValue := regret > max(3*se, plainFraction*math.Abs(d.result.Value), unnoticeable*d.gain())
 	return losesTheGain || spoilsTheValue
 }
