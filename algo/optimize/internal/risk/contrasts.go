@@ -82,28 +82,18 @@ func newDesign(basis *tail.Basis, terms [][]float64) design {
 	return d
 }
 
-// A trend is a polynomial fit to some costs.
+// A trend is a polynomial fit to some costs. It has their fitted value at each draw, less the mean cost.
 type trend struct {
-	values        []float64 // at each draw, less the mean cost
-	errorVariance float64   // the mean squared error that noise leaves in those values
+	values   []float64 // by a fit in which the draw's own unit has had no part
+	inSample []float64 // by the fit to all the units
 }
 
-// fit returns the trend of some costs, which are given by row. No unit has a part in its own values.
+// fit returns the trend of some costs, which are given by row.
 func (d design) fit(costs []float64) trend {
-	contrasts := midway(contrastsBySeed(costs))
-	fit := tail.NewCrossFit(d.basis, d.contrasts, contrasts)
-	t := trend{values: make([]float64, len(d.terms))}
+	fit := tail.NewCrossFit(d.basis, d.contrasts, midway(contrastsBySeed(costs)))
+	t := trend{values: make([]float64, len(d.terms)), inSample: vector.MulVec(d.terms, fit.Whole)}
 	for draw, terms := range d.terms {
 		t.values[draw] = vector.Dot(fit.Without(draw/2), terms)
 	}
-	// The error of a fit adds its variance to the squared residuals of other observations, and takes as much from those
-	// of its own. The gap between the two is twice the error of a contrast, and so four times that of one draw.
-	gap := 0.0
-	for unit, contrast := range contrasts {
-		heldOut := contrast - (t.values[2*unit] - t.values[2*unit+1])
-		own := contrast - vector.Dot(fit.Whole, d.contrasts[unit])
-		gap += (heldOut*heldOut - own*own) / float64(len(contrasts))
-	}
-	t.errorVariance = max(0, gap/4)
 	return t
 }

@@ -44,7 +44,7 @@ func OfInputs(r part.Risk, costs, draws [][]float64) (estimates []Estimate) {
 	for _, pointCosts := range costs {
 		t := polynomials.fit(vector.Sub(pointCosts, meanCosts))
 		floats.Add(t.values, common.values)
-		t.errorVariance += common.errorVariance
+		floats.Add(t.inSample, common.inSample)
 		estimates = append(estimates, estimateFromTrend(r, pointCosts, t))
 	}
 	return estimates
@@ -85,12 +85,22 @@ func estimateFromTrend(r part.Risk, costs []float64, t trend) Estimate {
 		values[row] += meanCost + seed + weights[row]*(costs[row]-meanCost-scores[row]-seed)
 	}
 
-	// A score that misses part of H picks too mild a tail. If H is normal, its risk lies a fixed number of standard
-	// deviations above its mean. So the shortfall is that number times the standard deviation that the scores lack.
+	// The errors of the fit make the scores pick too mild a tail. A fit that has seen the rows' own noise picks a tail
+	// that is about as much too harsh, so the truth lies halfway between the two.
+	inSample := make([]float64, len(costs))
+	for row, score := range scores {
+		inSample[row] = score - t.values[row/2] + t.inSample[row/2]
+	}
+	_, harshWeights := bandOf(r, 2*units).pseudoValues(inSample)
+	bias := 0.0
+	for row, cost := range costs {
+		bias += (harshWeights[row] - weights[row]) * (cost - meanCost - seedEffect(row)) / float64(len(costs)) / 2
+	}
+	// The scores also lack some of what the polynomials have missed. If H is normal, its risk lies a fixed number of
+	// standard deviations above its mean. So that shortfall is this number times the standard deviation that they lack.
 	scoreVariance := sample.TallyOf(scores).Variance()
-	missedVariance := t.errorVariance +
-		reliability*(1-reliability)*vector.Dot(unexplained, unexplained)/float64(len(unexplained))
-	bias := ofStandardNormal(r) * (math.Sqrt(scoreVariance+missedVariance) - math.Sqrt(scoreVariance))
+	missedVariance := reliability * (1 - reliability) * meanProduct(unexplained, unexplained)
+	bias += ofStandardNormal(r) * (math.Sqrt(scoreVariance+missedVariance) - math.Sqrt(scoreVariance))
 
 	// The units are independent, so the mean of their values is the risk, and their spread gives its standard error.
 	return Estimate{Units: sample.UnitMeans(values, units), RowWeights: weights, RankingBias: bias}
