@@ -148,7 +148,7 @@ func TestTheMarketFromAFourteenthOfThePapersSimulations(t *testing.T) {
 	for _, c := range []struct {
 		risk                 string
 		alpha, price, within float64
-	}{{"cvar", 0.5, 23.51, 0.07}, {"cvar", 0.9, 18.95, 0.07}, {"var", 0.5, 31.46, 0.15}, {"var", 0.9, 20.04, 0.15}} {
+	}{{"cvar", 0.5, 23.51, 0.07}, {"cvar", 0.9, 18.95, 0.07}, {"var", 0.5, 31.46, 0.15}, {"var", 0.9, 20.04, 0.08}} {
 		runs := studytest.Size(3, 40)
 		r := studytest.Run(
 			t,

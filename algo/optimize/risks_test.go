@@ -224,8 +224,8 @@ func TestTheCVaROfFourGoods(t *testing.T) {
 			}
 			losses = append(losses, o.loss)
 		}
-		if studytest.Soak() && losses[1] >= losses[0] {
-			t.Errorf("over %s, gradients gain nothing", riskOf)
+		if losses[1] > losses[0]/2 {
+			t.Errorf("over %s, gradients do not halve the loss", riskOf)
 		}
 	}
 }
