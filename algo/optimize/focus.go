@@ -75,9 +75,14 @@ func (f *focus) beginOutcomes(s situation, b sample.Batch, available int) sample
 	const (
 		// A screening is another batch to wait for, so it must cut the simulations to this fraction.
 		worthwhile = 0.8
-		// A batch may be enlarged to show its tail clearly, up to this fraction of the budget.
-		mostOfBudget = 0.06
+		// A batch may be enlarged to show its tail clearly, up to this fraction of the budget. That leaves a dozen rounds
+		// even to a descent that shares the budget with limits. At a jump, one clear round is worth several others.
+		usualFraction, fractionAtJump = 0.025, 0.06
 	)
+	mostOfBudget := usualFraction
+	if f.Outcomes.HasJump {
+		mostOfBudget = fractionAtJump
+	}
 	r, points := s.settings.Risk, float64(len(b.Points))
 	clearEffort := f.Outcomes.ClearEffort(r)
 	kept := f.Outcomes.Kept(r, max(clearEffort, b.Effort))
