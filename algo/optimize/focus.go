@@ -53,8 +53,8 @@ func (f *focus) begin(s situation, b sample.Batch, available int) sample.Batch {
 		return f.beginOutcomes(s, b, available)
 	}
 	// A plain batch with this many draws in its tail shows each point's own tail, which a focused one only
-	// approximates. It simulates each draw twice.
-	const richTail = 40
+	// approximates. With fewer, a plain batch is by far the noisier of the two. It simulates each draw twice.
+	const richTail = 150
 	if float64(b.Effort)/2*(1-s.settings.Risk.Alpha) >= richTail {
 		return b
 	}
