@@ -96,11 +96,12 @@ func (d diagnosis) warnings(moments sample.Moments, rankingBias float64) (warnin
 	return warnings
 }
 
-// isCloseCall reports whether, under a risk of outcomes, the final check has left it open that an alternative is
+// isCloseCall reports whether, under a CVaR of outcomes, the final check has left it open that an alternative is
 // clearly better. The search's own errors may not show that, since a round that lacks a rare loss seems free of noise.
 func (d diagnosis) isCloseCall() bool {
 	plain := max(plainFraction*math.Abs(d.result.Value), d.result.SE)
-	return d.settings.Risk.OfOutcome && d.check.possibleSaving > plain
+	// A VaR is left out, because the error of its estimate beside a jump says nothing of which decision is better.
+	return d.settings.Risk.OfOutcome && d.settings.Risk.Kind == "cvar" && d.check.possibleSaving > plain
 }
 
 // skipsMatter reports whether the simulations that were skipped for lack of an objective may have misled the search.
