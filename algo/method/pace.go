@@ -268,6 +268,9 @@ func (p *pace) adaptToTrend(i int, slope float64) {
 		p.Trends[i] = 0
 	}
 	p.Trends[i] += newest * (slope - p.Trends[i])
+	if p.Straight[i] < len(growth) { // The search has just crossed the optimum, and is closing in on it.
+		return
+	}
 	square, noiseOfTrend := p.Trends[i]*p.Trends[i], p.Noises[i]*newest/(2-newest)
 	if p.Trends[i]*slope > 0 && square > clearVariances*noiseOfTrend && square < plainVariances*p.Noises[i] {
 		p.Rates[i] *= rise
