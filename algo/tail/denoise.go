@@ -145,8 +145,9 @@ func (b *Batch) bootstrap(r results) (second, third float64) {
 	}
 	mean := risks[0] + vector.Mean(vector.Sub(risks, vector.Filled(resamples, risks[0]))) // Exact if all are equal.
 	for _, risk := range risks {
-		second += math.Pow(risk-mean, 2) / (resamples - 1)
-		third += math.Pow(risk-mean, 3) / resamples
+		deviation := risk - mean
+		second += deviation * deviation / (resamples - 1)
+		third += deviation * deviation * deviation / resamples
 	}
 	// Resampling within a block misses one degree of freedom of it.
 	size := float64(n) / float64(blocks)
