@@ -291,3 +291,68 @@ func TestAVaRWithinAnAtomIsExactAndNotWarnedOf(t *testing.T) {
 		}
 	}
 }
+
+func TestNoiseIsNotShownAsTheSpreadOverInputs(t *testing.T) {
+	noise := func(_, _ []float64, s *random.Stream) float64 { return 50 * s.Exponential() }
+	data := "data: {file: " + studytest.DataFile(t, studytest.NormalRows(400, 0, 50)) + "}, "
+	const study = "decision: {start: 0}, method: {name: evaluate, "
+	noInputs, unused := studytest.Function{Cost: noise}, studytest.Function{Cost: noise, Families: []string{"normal"}}
+	for what, r := range map[string]*studytest.Result{
+		"no inputs":       noInputs.Run(t, study+"budget: 2000}", "replications=8"),
+		"stated sizes":    noInputs.Run(t, study+"outer: 20, inner: 4}", "replications=8"),
+		"an unused input": unused.Run(t, data+study+"budget: 2000}", "replications=8"),
+	} {
+		for _, column := range []string{"input_sd", "input_share"} {
+			studytest.Within(t, what+": "+column, vector.MaxAbs(r.Sound().Final(0, column)), 0, 0)
+		}
+	}
+	// The mean of 400 observations varies a twentieth as much as one simulation does.
+	slight := studytest.Function{Families: []string{"normal"}, Cost: func(_, theta []float64, s *random.Stream) float64 {
+		return theta[0] + theta[1]*s.Normal()
+	}}
+	for _, sd := range slight.Run(t, data+study+"budget: 20000}", riskRuns).Sound().Final(0, "input_sd") {
+		studytest.Within(t, "a slight spread", sd, 2.5, 0.75)
+	}
+}
+
+// The gain does not depend on θ, so every risk of inputs is its mean, which is 10 at the best decision of 3.
+func TestABudgetMaximizesAGainThatIsFreeOfTheInputs(t *testing.T) {
+	f := studytest.Function{Families: []string{"normal"}, Cost: func(x, _ []float64, s *random.Stream) float64 {
+		return 10 - square(x[0]-3) + s.Normal()
+	}}
+	data := studytest.DataFile(t, studytest.NormalRows(10, 0, 1))
+	for risk, want := range map[string]float64{
+		"mean": 10, "mean-variance": 10, "var": 10, "cvar": 10,
+		"cvar, risk_of: outcome": 10 - normal.Prob(normal.Quantile(0.9))/0.1,
+	} {
+		r := f.Run(t, "data: {file: "+data+"}, decision: {start: 8, lower: 0, upper: 10, goal: max}, "+
+			"method: {budget: 10000, risk: "+risk+"}").Sound()
+		studytest.Within(t, risk+": the decision", r.Final(0, "x1")[0], 3, 0.05)
+		width := r.Final(0, "ci_high")[0] - r.Final(0, "ci_low")[0]
+		studytest.Within(t, risk+": the value", r.Final(0, "value")[0], want, width)
+	}
+}
+
+func TestAGradientThatIsAlwaysZeroIsReplacedOrWarnedOf(t *testing.T) {
+	// The cost is 0 if a normal draw around 5 lands within 1 of the first variable, and otherwise 1.
+	target := riskProblem{
+		columns: []column{normalColumn(50, 5, 1)}, hasGradient: true, decision: "start: 3, lower: 0, upper: 10",
+		cost: func(x []float64, laws []law, s *random.Stream, gradient []float64) (cost float64) {
+			for i := 1; i < len(x); i++ {
+				cost += square(x[i])
+				gradient[i] = 2 * x[i]
+			}
+			if math.Abs(laws[0].draw(s)-x[0]) > 1 {
+				cost++
+			}
+			return cost
+		},
+	}
+	studytest.Within(t, "the decision", target.run(t, "budget: 20000").Decisions(0)[0][0], 5, 0.3)
+	target.decision = "start: [3, 1], lower: -10, upper: 10"
+	for _, method := range []string{"budget: 2000", "budget: 2000, step_size: 0.1"} {
+		if warning := target.run(t, method).Warnings(0)[0]; !strings.Contains(warning, "was always 0") {
+			t.Errorf("%s: got the warning %q", method, warning)
+		}
+	}
+}

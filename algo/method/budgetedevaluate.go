@@ -11,13 +11,15 @@ import (
 
 // This file is evaluate under a budget. It spends each increment of the budget in three parts:
 //
-//  1. A survey at plain draws of θ splits the variance, and gives the run its ranges.
+//  1. A survey at plain draws of θ splits the variance, and gives the run its ranges. If noise hides the
+//     variance over θ there, pairs of draws measure that (inputspread.go).
 //  2. Several independent estimates give the gradient and its standard error (slope.go).
 //  3. An assessment gives the risk and its interval, with the ranking of θ that the first two have trained.
 
 const (
-	surveyDivisor = 8 // The survey takes an eighth of the budget,
-	slopesDivisor = 4 // and the gradient a quarter.
+	surveyDivisor = 8  // The survey takes an eighth of the budget,
+	slopesDivisor = 4  // and the gradient a quarter.
+	pairsDivisor  = 12 // Pairs of draws, if they are needed, take a twelfth of what the survey leaves.
 	// evaluateSlopes is the number of estimates of the gradient, if the budget pays for so many.
 	evaluateSlopes = 8
 	// surveyInner is the simulations in a row of the survey. A few tell θ from noise far better than two do.
@@ -56,11 +58,13 @@ type budgetedEvaluate struct {
 	probe    slopeProbe
 
 	isSurveyed bool // The current increment has had its survey.
+	forPairs   int  // The simulations for pairs of draws, while those are due.
 	// slopesLeft is the estimates of the gradient that are still to be made in it, and forSlopes their simulations.
 	slopesLeft, forSlopes int
 
 	means, within stats.Tally   // The survey's rows: their mean costs, and their variances.
 	inner         int           // The simulations in each of those rows.
+	paired        stats.Tally   // The pairs' estimates of the variance over θ.
 	gradient      []stats.Tally // The estimates, by coordinate. Each counts once for every simulation that it took.
 	slopes        int           // The number of those estimates.
 	assessment    tail.Assessment
@@ -100,6 +104,10 @@ func (m *budgetedEvaluate) Ask(c part.Clock, r *part.Request) (bool, error) {
 		}
 		return true, nil
 	}
+	if m.forPairs > 0 {
+		*r = pairedRequest(a.Address, m.Decision(), m.forPairs)
+		return true, nil
+	}
 	if m.probe.Screened == nil {
 		m.slopesLeft = max(0, min(m.slopesLeft, a.affordable(m.forSlopes)/s.leastStep(m.probe.calls(s))))
 	}
@@ -119,6 +127,11 @@ func (m *budgetedEvaluate) Tell(_ part.Clock, r *part.Request, reply *part.Reply
 	switch {
 	case !m.isSurveyed:
 		m.tellSurvey(r, reply)
+	case m.forPairs > 0:
+		m.forPairs = 0
+		m.account.pay(reply, r.Rows*r.Count(0))
+		m.account.Address++
+		m.paired.Merge(pairedVariances(reply))
 	case m.slopesLeft == 0:
 		m.account.tellAssessment(&m.assessment, r, reply)
 	default:
@@ -142,6 +155,17 @@ func (m *budgetedEvaluate) tellSurvey(r *part.Request, reply *part.Reply) {
 	m.means.Merge(means)
 	m.hasRareCosts = hangsOnFewRows(reply, means)
 	a.Ranking.LearnFromPlainDraws(m.spending.risk, m.preview, r, reply)
+	if !m.spending.nesting.certainTheta && !showsInputSpread(m.means, m.within, float64(m.inner)) {
+		m.forPairs = a.affordable(a.Left) / pairsDivisor / rowsPerPair * rowsPerPair
+	}
+}
+
+// inputVariance returns the variance of the mean cost over θ, from the survey if it shows that, or else from the pairs.
+func (m *budgetedEvaluate) inputVariance() float64 {
+	if showsInputSpread(m.means, m.within, float64(m.inner)) {
+		return m.spending.nesting.inputVariance(m.means, m.within, float64(m.inner))
+	}
+	return clearVariance(m.paired)
 }
 
 func (m *budgetedEvaluate) tellSlope(r *part.Request, reply *part.Reply) {
@@ -169,7 +193,7 @@ func (m *budgetedEvaluate) Report(r *part.Result) {
 			r.Gradient[i], r.GradientSE[i] = g.Mean, math.Sqrt(g.Squares/g.N/float64(m.slopes-1))
 		}
 	}
-	splitVariance(m.means, m.within, float64(m.inner), r)
+	splitVariance(m.inputVariance(), m.within, float64(m.inner), r)
 }
 
 func (m *budgetedEvaluate) Decision() []float64 { return m.spending.nesting.region.Start }

@@ -175,8 +175,22 @@ func (m *budgetedSGD) Tell(_ part.Clock, r *part.Request, reply *part.Reply) {
 		return
 	}
 	m.value = slope.value
+	if m.hasOnlyZeroGradients(slope) {
+		// A cost that only jumps has a gradient of 0 in every simulation, though its mean has a slope.
+		m.probe.Estimator, m.stepsLeft = part.Central, -1
+		return
+	}
 	m.stepsLeft--
 	m.step(slope)
+}
+
+// hasOnlyZeroGradients reports whether the first slope came from the model's own gradients, which were all 0, while the
+// study leaves the estimator open and the budget can pay for differences.
+func (m *budgetedSGD) hasOnlyZeroGradients(first *slope) bool {
+	s := m.spending
+	canPay := m.account.Left >= fewestSteps*s.leastStep(part.Central.Calls(len(first.gradient)))
+	isZero := vector.MaxAbs(first.gradient) == 0 && vector.MaxAbs(first.variances()) == 0
+	return m.stated.steps == 0 && m.probe.Estimator == part.Optional && canPay && isZero
 }
 
 // step moves the iterate, and brings the decision up to date.
@@ -241,6 +255,8 @@ const (
 		"raise method.budget, or start nearer"
 	budgetEndedNoisy = "the search was still moving at random when its budget ended, because its slopes are noisy; " +
 		"raise method.budget"
+	zeroGradient = "the search never moved some variable, because the model's gradient in it was always 0; " +
+		"if the cost jumps as that variable changes, set method.gradient: central"
 	endedAboveStart = "the search ended worse than it began, so its steps are too long, " +
 		"or the cost has jumps that its slope does not show; set method.gradient: central, or raise method.budget"
 )
@@ -255,6 +271,9 @@ func (m *budgetedSGD) Warnings() []string {
 
 func (m *budgetedSGD) searchWarning() string {
 	e := m.assessment.Estimate
+	if (m.probe.Estimator == part.Optional || m.probe.Estimator == part.Pathwise) && m.hasFlatCoordinate() {
+		return zeroGradient
+	}
 	if m.isPaced() && m.pace.Rates == nil {
 		return neverMoved
 	}
@@ -281,4 +300,15 @@ func (m *budgetedSGD) searchWarning() string {
 		return budgetEndedNoisy
 	}
 	return ""
+}
+
+// hasFlatCoordinate reports whether some free coordinate has had no slope at all, in any step.
+func (m *budgetedSGD) hasFlatCoordinate() bool {
+	for i := range m.region.Start {
+		hasSlope := func(v visit) bool { return v.Gradient[i] != 0 || v.Noises[i] != 0 }
+		if m.region.IsFree(i) && m.Decision()[i] == m.region.Start[i] && !slices.ContainsFunc(m.path, hasSlope) {
+			return true
+		}
+	}
+	return false
 }

@@ -143,18 +143,26 @@ func (m *evaluate) Report(r *part.Result) {
 		r.Gradient[i], r.GradientSE[i] = g.Mean, g.SE()
 	}
 	if m.inner > 1 {
-		splitVariance(m.means, m.within, m.inner, r)
+		splitVariance(m.estimator.nesting.inputVariance(m.means, m.within, m.inner), m.within, m.inner, r)
 	}
 }
 
-// splitVariance reports the sources of the variance, given tallies of some rows' means and variances, and the
+// inputVariance returns the variance of the mean cost over θ, given tallies of some rows' means and variances, and the
 // simulations in each row.
 //
 // By the law of total variance, the variance of the rows' means is that of the true mean cost over θ, plus the variance
 // of one simulation divided by inner. Taking away the second leaves the input uncertainty.
-func splitVariance(means, within stats.Tally, inner float64, r *part.Result) {
+func (n *nesting) inputVariance(means, within stats.Tally, inner float64) float64 {
+	if n.certainTheta {
+		return 0
+	}
+	return max(0, means.Variance()-within.Mean/inner)
+}
+
+// splitVariance reports the sources of the variance, given that over θ, a tally of some rows' variances, and the
+// simulations in each row.
+func splitVariance(input float64, within stats.Tally, inner float64, r *part.Result) {
 	noise := within.Mean / inner
-	input := max(0, means.Variance()-noise)
 	r.InputSD = math.Sqrt(input)
 	r.NoiseSD = math.Sqrt(within.Mean)
 	r.InputShare = input / (input + noise)

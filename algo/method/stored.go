@@ -255,7 +255,8 @@ type storedBudgetedEvaluate struct {
 	Probe                 slopeProbe
 	IsSurveyed            bool
 	SlopesLeft, ForSlopes int
-	Means, Within         stats.Tally
+	ForPairs              int
+	Means, Within, Paired stats.Tally
 	Inner                 int
 	Gradient              []stats.Tally
 	Slopes                int
@@ -270,6 +271,8 @@ func (m *budgetedEvaluate) Save() any {
 		IsSurveyed:   m.isSurveyed,
 		SlopesLeft:   m.slopesLeft,
 		ForSlopes:    m.forSlopes,
+		ForPairs:     m.forPairs,
+		Paired:       m.paired,
 		Means:        m.means,
 		Within:       m.within,
 		Inner:        m.inner,
@@ -290,6 +293,8 @@ func (m *budgetedEvaluate) Restore(decode func(any) error) error {
 	m.isSurveyed = s.IsSurveyed
 	m.slopesLeft = s.SlopesLeft
 	m.forSlopes = s.ForSlopes
+	m.forPairs = s.ForPairs
+	m.paired = s.Paired
 	m.means = s.Means
 	m.within = s.Within
 	m.inner = s.Inner
