@@ -36,7 +36,8 @@ method: {name: simulate}
 replications: 4
 `
 
-const solverToken = "f81d4fae7dec11d0"
+// solverToken stands for a secret of the user, which must reach the jobs without passing through Slurm.
+const solverToken = "f81d4fae7dec11d0" //nolint:gosec // It is made up.
 
 // A slurmUser works on the login node of a Slurm of the test's own.
 type slurmUser struct {
