@@ -356,3 +356,16 @@ func TestAGradientThatIsAlwaysZeroIsReplacedOrWarnedOf(t *testing.T) {
 		}
 	}
 }
+
+// Momentum along a sharp ridge throws some searches far past the optimum in their last steps.
+func TestASearchThatOvershootsEndsNoWorseThanItBegan(t *testing.T) {
+	ridge := func(x []float64) float64 { return 5*math.Abs(x[0]-x[1]) + square(x[0]+x[1]-6)/10 }
+	p := noisy("ridge", ridge, 0.5, "start: [0, 1], lower: -10, upper: 10", 3, 3)
+	r := p.function().Run(t, "decision: {"+p.decision+"}, method: {budget: 20000}", "replications=40").Sound()
+	for run, x := range r.Decisions(0) {
+		if ridge(x) > ridge([]float64{0, 1}) {
+			t.Errorf("run %d ends at %v, which is worse than its start", run, x)
+		}
+		studytest.Within(t, "the value", r.Final(0, "value")[run], ridge(x), 0.05)
+	}
+}

@@ -68,6 +68,7 @@ type budgetedSGD struct {
 	pace   pace
 	path   path
 	axes   axes // Those of the pace and the path.
+	rival  rival
 
 	isOpen     bool // The account has been opened for the current increment.
 	stepsLeft  int  // Of the search in that increment, or −1 until the cost of a gradient is known.
@@ -98,14 +99,14 @@ func (m *budgetedSGD) open(stage int) {
 	if stage != m.account.Stage {
 		// New data has moved the optimum. What was learnt of the curvature still holds, but the moves may grow again.
 		m.path, m.pace.Steps, m.stated.stageDone = nil, 0, 0
-		m.startHigh = math.Inf(1)
+		m.startHigh, m.rival = math.Inf(1), rival{}
 		for i, reach := range m.pace.Reaches {
 			m.pace.Reaches[i] = max(reach, firstMove(m.region, i))
 		}
 	}
 	m.account.open(m.spending, stage, m.preview)
 	m.assessment = tail.Assessment{Risk: m.spending.risk, Level: stats.Level}
-	m.isOpen, m.stepsLeft = true, -1
+	m.isOpen, m.stepsLeft, m.rival.HasWon = true, -1, false
 }
 
 // Ask requests the next part of a step, or else of the assessment.
@@ -114,6 +115,10 @@ func (m *budgetedSGD) Ask(c part.Clock, r *part.Request) (_ bool, err error) {
 		m.open(c.Stage)
 	}
 	s, a := m.spending, &m.account
+	if m.rival.Simulations > 0 {
+		m.rival.ask(s.risk, a, m.preview, m.Decision(), r)
+		return true, nil
+	}
 	increment := s.increments[a.Increment]
 	forSearch := a.affordable(a.Left - increment/assessingDivisor)
 	// Between two steps, see whether the search can pay for another.
@@ -162,6 +167,12 @@ func (m *budgetedSGD) isPaced() bool { return m.stated.settings.usesStepRule() }
 
 // Tell takes a reply, and steps if that completes a gradient.
 func (m *budgetedSGD) Tell(_ part.Clock, r *part.Request, reply *part.Reply) {
+	if m.rival.Simulations > 0 {
+		if m.rival.tell(&m.account, r, reply); m.rival.HasWon {
+			copy(m.stated.output, m.rival.X)
+		}
+		return
+	}
 	if m.stepsLeft == 0 {
 		m.account.tellAssessment(&m.assessment, r, reply)
 		return
@@ -181,7 +192,24 @@ func (m *budgetedSGD) Tell(_ part.Clock, r *part.Request, reply *part.Reply) {
 		return
 	}
 	m.stepsLeft--
+	m.rival.consider(m.stated.x, slope.value)
 	m.step(slope)
+	if m.stepsLeft == 0 && m.mayHaveOvershot(slope) {
+		m.rival.challenge(m.spending.risk, m.account.affordable(m.account.Left))
+	}
+}
+
+// mayHaveOvershot reports whether a search that has taken its last step may have a worse decision than its rival.
+// Steps or an output that the study states are followed wherever they lead.
+func (m *budgetedSGD) mayHaveOvershot(last *slope) bool {
+	if !m.isPaced() || m.stated.settings.hasOutput || slices.Equal(m.Decision(), m.rival.X) {
+		return false
+	}
+	// This is only a rough standard error, and the lowest of many estimates lies a few of them down by chance.
+	const standardErrors = 8
+	se := last.costSD / math.Sqrt(float64(last.simulations/m.probe.calls(m.spending))*(1-m.spending.risk.Alpha))
+	_, visits := m.path.settled(m.pace.Rates)
+	return visits == 1 || m.path.lateChange() > 0 || last.value-m.rival.Value > standardErrors*se
 }
 
 // hasOnlyZeroGradients reports whether the first slope came from the model's own gradients, which were all 0, while the
@@ -255,6 +283,8 @@ const (
 		"raise method.budget, or start nearer"
 	budgetEndedNoisy = "the search was still moving at random when its budget ended, because its slopes are noisy; " +
 		"raise method.budget"
+	overshot = "the search overshot and was still moving when its budget ended, " +
+		"so the decision is the best point on its way; raise method.budget, or start nearer"
 	zeroGradient = "the search never moved some variable, because the model's gradient in it was always 0; " +
 		"if the cost jumps as that variable changes, set method.gradient: central"
 	endedAboveStart = "the search ended worse than it began, so its steps are too long, " +
@@ -276,6 +306,9 @@ func (m *budgetedSGD) searchWarning() string {
 	}
 	if m.isPaced() && m.pace.Rates == nil {
 		return neverMoved
+	}
+	if m.rival.HasWon {
+		return overshot
 	}
 	if e.Low > m.startHigh {
 		return endedAboveStart

@@ -90,6 +90,7 @@ type storedBudgetedSGD struct {
 	Pace             pace
 	Path             path
 	Axes             axes
+	Rival            rival
 	IsOpen           bool
 	StepsLeft        int
 	Assessment       tail.Assessment
@@ -104,6 +105,7 @@ func (m *budgetedSGD) Save() any {
 		Pace:       m.pace,
 		Path:       m.path,
 		Axes:       m.axes,
+		Rival:      m.rival,
 		IsOpen:     m.isOpen,
 		StepsLeft:  m.stepsLeft,
 		Assessment: m.assessment,
@@ -123,6 +125,7 @@ func (m *budgetedSGD) Restore(decode func(any) error) error {
 	m.pace = s.Pace
 	m.path = s.Path
 	m.axes = s.Axes
+	m.rival = s.Rival
 	m.isOpen = s.IsOpen
 	m.stepsLeft = s.StepsLeft
 	m.assessment = s.Assessment
