@@ -88,7 +88,7 @@ func (b *Batch) denoised(costs, noises []float64) sample {
 	return newSample(values, b.chances)
 }
 
-// estimateDenoised returns the risk of a ranked batch. Its interval allows for three independent errors.
+// estimateDenoised returns the risk of a ranked batch. Its interval allows for two independent errors, and a bias.
 func (b *Batch) estimateDenoised(r results, level float64) Estimate {
 	// The first is that the pool is only a sample of the belief.
 	e := b.denoised(r.means, r.noises).estimate(b.risk, float64(b.pool), level)
@@ -102,7 +102,7 @@ func (b *Batch) estimateDenoised(r results, level float64) Estimate {
 		below, above = below+max(0, -shift), above+max(0, shift)
 	}
 
-	// The third is what bias remains, since denoising is exact only if misfit and noise are normal. Half the inner
+	// Some bias remains, since denoising is exact only if misfit and noise are normal. Half the inner
 	// samples would leave more of it. At worst, as at a jump in H, the bias falls with their square root, and is then
 	// 1/(√2 − 1) times that difference.
 	ofHalves, doubled := 0.0, vector.Scaled(2, r.noises)
@@ -113,9 +113,20 @@ func (b *Batch) estimateDenoised(r results, level float64) Estimate {
 
 	return Estimate{
 		Value: e.Value, SE: math.Hypot(e.SE, se),
-		Low:  e.Value - vector.Norm([]float64{e.Value - e.Low, below, max(0, bias)}),
-		High: e.Value + vector.Norm([]float64{e.High - e.Value, above, max(0, -bias)}),
+		Low:  e.Value - b.withBias(math.Hypot(e.Value-e.Low, below), max(0, bias)),
+		High: e.Value + b.withBias(math.Hypot(e.High-e.Value, above), max(0, -bias)),
 	}
+}
+
+// withBias returns the length of one side of an interval, given that for its random errors and an estimate of the bias.
+//
+// A bias does not cancel against those errors, so it adds to them in full. But a quantile rests on a few draws, and
+// much of its estimated bias is noise. Half of that counts as one more independent error.
+func (b *Batch) withBias(length, bias float64) float64 {
+	if b.risk.Kind == valueAtRisk {
+		return math.Hypot(length+bias/2, bias/2)
+	}
+	return length + bias
 }
 
 // resamples is the number of bootstrap samples. It gives a standard error to within 7%.
