@@ -369,3 +369,10 @@ func TestASearchThatOvershootsEndsNoWorseThanItBegan(t *testing.T) {
 		studytest.Within(t, "the value", r.Final(0, "value")[run], ridge(x), 0.05)
 	}
 }
+
+func TestABudgetTooSmallToFindTheTailIsWarnedOf(t *testing.T) {
+	for budget, want := range map[int]float64{2000: 1, 10_000: 0} {
+		r := kiosk.withoutGradient().run(t, fmt.Sprint("risk: cvar, budget: ", budget), riskRuns)
+		studytest.Within(t, fmt.Sprint("the runs that warn at ", budget), r.Warned(0).Mean(), want, 0.1)
+	}
+}

@@ -207,7 +207,9 @@ func (m *budgetedSGD) mayHaveOvershot(last *slope) bool {
 	}
 	// This is only a rough standard error, and the lowest of many estimates lies a few of them down by chance.
 	const standardErrors = 8
-	se := last.costSD / math.Sqrt(float64(last.simulations/m.probe.calls(m.spending))*(1-m.spending.risk.Alpha))
+	risk := m.spending.risk
+	sd := last.costSD + math.Sqrt2*risk.VarianceWeight*last.costSD*last.costSD
+	se := sd / math.Sqrt(float64(last.simulations/m.probe.calls(m.spending))*(1-risk.Alpha))
 	_, visits := m.path.settled(m.pace.Rates)
 	return visits == 1 || m.path.lateChange() > 0 || last.value-m.rival.Value > standardErrors*se
 }
@@ -285,6 +287,8 @@ const (
 		"raise method.budget"
 	overshot = "the search overshot and was still moving when its budget ended, " +
 		"so the decision is the best point on its way; raise method.budget, or start nearer"
+	tailNotFound = "the budget is too small for the search to find the worst cases of so many uncertain inputs, " +
+		"so the decision may be less cautious than it should be; raise method.budget"
 	zeroGradient = "the search never moved some variable, because the model's gradient in it was always 0; " +
 		"if the cost jumps as that variable changes, set method.gradient: central"
 	endedAboveStart = "the search ended worse than it began, so its steps are too long, " +
@@ -331,6 +335,13 @@ func (m *budgetedSGD) searchWarning() string {
 	}
 	if regret > max(tolerance, 2*noticeable*math.Abs(e.Value)) {
 		return budgetEndedNoisy
+	}
+	forRanking := m.path.mean().Simulations
+	if m.probe.screens(m.spending) {
+		forRanking *= screeningFraction
+	}
+	if !m.account.Ranking.CanFindTail(m.spending.risk, forRanking) {
+		return tailNotFound
 	}
 	return ""
 }

@@ -116,10 +116,13 @@ func (p *slopeProbe) ask(s *spending, a *account, preview part.Preview, order sl
 	}
 }
 
+// screeningFraction is the part of an estimate that screens draws of θ. Those are ranked mostly by the carried fit, so
+// the screening need only keep that up to date.
+const screeningFraction = 1.0 / 3
+
 // screeningSize returns the part of an estimate's simulations that goes to its first request.
 func (p *slopeProbe) screeningSize(s *spending, simulations int) int {
-	// Draws of θ are ranked mostly by the carried fit, so the screening need only keep that up to date.
-	fraction := 1.0 / 3
+	fraction := screeningFraction
 	if s.risk.OfOutcome {
 		// Each outcome in the tail should get its differences.
 		fraction = 1 / (1 + (1-s.risk.Alpha)*float64(p.calls(s)))

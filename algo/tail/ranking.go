@@ -83,6 +83,14 @@ func (k *Ranking) trust(misfit float64, simulations int) float64 {
 	return misfit / (misfit + k.Noise/float64(simulations))
 }
 
+// CanFindTail reports whether so many simulations, spread over a search, are enough to tell which draws are the worst.
+// That takes more for each further regressor, for a thinner tail, and for costs that are mostly noise.
+func (k *Ranking) CanFindTail(risk part.Risk, simulations float64) bool {
+	// This is a rule of thumb. With fewer in the tail for each regressor, searches tend to lose more than 1%.
+	const inTail = 35
+	return !isRanked(risk) || simulations*(1-risk.Alpha) >= inTail*float64(len(k.Basis.Scales))*k.Noise
+}
+
 // A Size says how large a batch is to be.
 type Size struct {
 	Simulations int // The most that its request may take.
