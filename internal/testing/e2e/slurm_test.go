@@ -5,6 +5,7 @@ package e2e
 import (
 	"fmt"
 	"os"
+	"os/signal"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -150,7 +151,11 @@ func TestSlurmJobsJoinAClusterThatIsSet(t *testing.T) {
 	if strings.Contains(u.slurm.EnvironmentOf(job), devcluster.SecretKey) {
 		t.Error("Slurm has the store's secret")
 	}
-	run.Signal(syscall.SIGHUP)
+	stop := syscall.SIGHUP
+	if signal.Ignored(stop) { // Tests that run under nohup pass that on, and the command rightly outlives its terminal.
+		stop = syscall.SIGTERM
+	}
+	run.Signal(stop)
 	u.ends(run, 130)
 
 	u.openGate()
