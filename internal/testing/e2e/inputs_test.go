@@ -92,7 +92,7 @@ func TestValidateDescribesTheDataAndItsContradictions(t *testing.T) {
 
 	for setting, want := range map[string]string{
 		"model.inputs=[{column: demand, columns: [demand]}]":                            "both column and columns",
-		"model.inputs=[{columns: [demand], family: normal}]":                            "columns cannot go with family: normal",
+		"model.inputs=[{columns: [demand], family: gamma}]":                             "columns cannot go with family: gamma",
 		"model.inputs=[{column: demand, longest_gap: 5}]":                               "needs gaps: true",
 		"model.inputs=[{column: demand, gaps: true, longest_gap: long}]":                "such as 90m",
 		"model.inputs=[{column: demand, gaps: true, longest_gap: 1e-3, family: gamma}]": "gives 0 observations of demand; it needs 2",

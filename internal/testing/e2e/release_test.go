@@ -183,7 +183,8 @@ func TestTheReleasesGoExamplesBuildUnchanged(t *testing.T) {
 	dir := releaseDir(t)
 	u := newUser(t).with("CGO_ENABLED=0", "GOFLAGS=-mod=mod -buildvcs=false -trimpath", "GOPROXY=off")
 	studytest.Must(t, os.CopyFS(u.dir, os.DirFS(filepath.Join(dir, "examples", "go"))))
-	smaller := []string{"--set", "method.budget=5000"}
+	// The example sweeps its risk, and optimize has been revised under a risk. So its bytes are compared on the mean.
+	smaller := []string{"--set", "method.budget=5000", "--set", "sweep.method.risk=[mean]"}
 	against := func(module string) numbers {
 		// The module's own requirements and sums let it build from Go's cache alone.
 		own := &user{t: t, dir: module}
@@ -194,5 +195,7 @@ func TestTheReleasesGoExamplesBuildUnchanged(t *testing.T) {
 		u.submits = []string{"./clinic"}
 		return u.numbersOf("clinic", smaller...)
 	}
-	keepsNumbers(t, against(root), remembered(t, dir, fmt.Sprint("go", smaller), func() numbers { return against(dir) }))
+	today := against(root)
+	u.alone().submit("run", "clinic.yaml", "--set", "name=both", "--set", "method.budget=5000").says(t, "cvar")
+	keepsNumbers(t, today, remembered(t, dir, fmt.Sprint("go", smaller), func() numbers { return against(dir) }))
 }
