@@ -78,10 +78,9 @@ func (m *budgetedEvaluate) SetPreview(preview part.Preview) { m.preview = previe
 
 // Extend implements [part.Extender]. The new simulations are pooled with the earlier ones.
 func (m *budgetedEvaluate) Extend() bool {
-	if m.account.Increment+1 == len(m.spending.increments) {
+	if !m.account.nextIncrement(m.spending) {
 		return false
 	}
-	m.account.Increment++
 	m.isSurveyed = false
 	return true
 }

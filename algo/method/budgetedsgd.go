@@ -86,10 +86,9 @@ func (m *budgetedSGD) SetPreview(preview part.Preview) { m.preview = preview }
 
 // Extend implements [part.Extender]. The search goes on from its last iterate, and its decision is assessed anew.
 func (m *budgetedSGD) Extend() bool {
-	if m.account.Increment+1 == len(m.spending.increments) {
+	if !m.account.nextIncrement(m.spending) {
 		return false
 	}
-	m.account.Increment++
 	m.isOpen = false
 	return true
 }

@@ -193,7 +193,8 @@ func (p *pace) step(r *region.Region, x []float64, s *slope) []float64 {
 	}
 	for i := range to {
 		const fading = 0.6 // So a reach outlasts a few short moves.
-		if p.Moves[i] = to[i] - x[i]; p.Moves[i] != 0 {
+		p.Moves[i] = to[i] - x[i]
+		if p.Moves[i] != 0 {
 			// A move that noise alone would make is within reach. Otherwise each chance run of short moves would lower
 			// the rate for good.
 			ofNoise := p.Rates[i] * math.Sqrt(p.Noises[i])

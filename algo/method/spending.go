@@ -141,6 +141,15 @@ func (a *account) open(s *spending, stage int, preview part.Preview) {
 	}
 }
 
+// nextIncrement moves on to the study's next higher budget, and reports whether there is one.
+func (a *account) nextIncrement(s *spending) bool {
+	if a.Increment+1 == len(s.increments) {
+		return false
+	}
+	a.Increment++
+	return true
+}
+
 // pay takes the simulations behind a reply from the budget. The request asked for so many.
 func (a *account) pay(reply *part.Reply, asked int) {
 	spent := tail.Spent(reply)

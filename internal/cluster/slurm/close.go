@@ -47,7 +47,8 @@ func (p *Pool) cancelAll(ctx context.Context) error {
 	began, failures := time.Now(), 0
 	for len(p.jobs) > 0 || p.isUnsure {
 		if ids := idsOf(p.jobs, isUncancelled); len(ids) > 0 {
-			if failure = p.scheduler.cancel(ctx, ids); failure != nil {
+			failure = p.scheduler.cancel(ctx, ids)
+			if failure != nil {
 				failures++
 			}
 			for _, id := range ids {

@@ -139,7 +139,8 @@ func readOptions(words []string) (options []option, _ error) {
 		}
 		if lacksValue {
 			last := &found[len(found)-1]
-			if i++; i == len(words) {
+			i++ // The value is the next word.
+			if i == len(words) {
 				return nil, fmt.Errorf("ends with %s, which needs a value", last.written)
 			}
 			last.value = words[i]

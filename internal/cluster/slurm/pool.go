@@ -149,7 +149,8 @@ func (p *Pool) readFolder(now time.Time) {
 	for i := range p.jobs {
 		j := &p.jobs[i]
 		if j.has == nil {
-			if j.has = p.folder.reportOf(j.id); j.has != nil {
+			j.has = p.folder.reportOf(j.id)
+			if j.has != nil {
 				j.state, j.readyAt = running, now
 				p.policy.has = j.has
 			}
